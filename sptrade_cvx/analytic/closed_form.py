@@ -1,0 +1,77 @@
+"""The ``closed-form`` method: Theorem 2 at the one water level that is optimal."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.cells import Cells
+from ..model.physics import LN2
+from ..model.regions import Regions, regions_of
+from ..model.repair import Plan, points, repair
+from ..model.tasks import Outcome, Task
+from ..proof.tangent import bounds_at, tighten
+from .theorem2 import fill, plan_of
+from .water_level import Levels, find_levels
+
+# Just above the optimal price the bound is ν ξ itself. Just below, rounding counts P / P_c times.
+_PRICE_MARGIN = 2e-13
+
+
+@dataclass(frozen=True)
+class ClosedForm:
+    tolerance: float
+    vectorised: ClassVar[bool] = True
+
+    @np.errstate(all="ignore")
+    def solve(self, cells: Cells, tasks: Sequence[Task], deadline: float) -> list[Outcome]:
+        regions = regions_of(cells, tasks)
+        nearby = np.array([task.near.price if task.near else math.nan for task in tasks])
+        levels = find_levels(cells, regions, 1 / (nearby * LN2))
+        plan, share = _optimal_plan(cells, regions, levels)
+        repaired = repair(cells, plan)
+        fractional = (share != plan.served).any(axis=1)
+        repaired.value[fractional] = np.nan
+
+        price = (1 + _PRICE_MARGIN * levels.unconstrained) / (levels.level * LN2)
+        price[levels.useless] = 0.0
+        bound, price, multipliers, load = bounds_at(cells, regions, price)
+        outcomes = list(
+            map(
+                Outcome,
+                bound.tolist(),
+                price.tolist(),
+                multipliers,
+                load,
+                share,
+                points(cells, repaired),
+                levels.steps.tolist(),
+            )
+        )
+        closed = (bound <= repaired.value * (1 + self.tolerance)) | (bound == -np.inf)
+        for row in np.flatnonzero(~closed & ~fractional).tolist():
+            one = slice(row, row + 1)
+            tight = tighten(cells.take(one), regions.take(one), 1 / (levels.level[row] * LN2))
+            if tight.bound < bound[row]:
+                outcomes[row] = outcomes[row]._replace(**tight._asdict())
+        return outcomes
+
+    def trade(self, cells: Cells, tasks: Sequence[Task], deadline: float) -> list[Outcome]:
+        return self.solve(cells, tasks, deadline)
+
+
+def _optimal_plan(cells: Cells, regions: Regions, levels: Levels) -> tuple[Plan, Floats]:
+    """The allocation and the relaxed selection, mixed across a jump where a constraint needs it."""
+    plan = plan_of(cells, fill(cells, regions, levels.level))
+    share = plan.served.astype(float)
+    rows = np.flatnonzero(levels.mix > 0)
+    if len(rows):
+        some = cells.take(rows)
+        other = plan_of(some, fill(some, regions.take(rows), levels.other_level[rows]))
+        for mine, theirs in zip((share, *plan[1:]), other, strict=True):
+            mix = levels.mix[rows].reshape(-1, *[1] * (mine.ndim - 1))
+            mine[rows] = np.where(mine[rows] == theirs, theirs, mine[rows] * (1 - mix) + theirs * mix)
+    return plan._replace(served=share > 0.5), share

@@ -1,0 +1,1 @@
+"""The public functions. They join a method, a selection strategy and the proof."""

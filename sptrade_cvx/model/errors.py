@@ -1,0 +1,47 @@
+"""The errors that the package raises on purpose."""
+
+import difflib
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
+
+class SptradeError(Exception):
+    """Base of every error that the package raises on purpose."""
+
+
+class InputError(SptradeError, ValueError):
+    """A scenario, an answer, a file or an option cannot be used. The message names the cause."""
+
+
+class CertificateError(SptradeError):
+    """A certificate is not a proof."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Prefix any input error with the file, line or key that it came from."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def quoted(value: object) -> str:
+    """A user's value, short and free of control characters, for a message."""
+    try:
+        text = repr(value)
+    except (ValueError, RecursionError):  # an integer of thousands of digits, or deep nesting
+        text = f"a huge {type(value).__name__}"
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
+    """The error for a name that is not among the known ones, suggesting the nearest."""
+    nearest = difflib.get_close_matches(name[:80], known, n=1) if isinstance(name, str) else []
+    advice = f"did you mean '{nearest[0]}'?" if nearest else f"choose from {', '.join(known)}"
+    return InputError(f"unknown {kind} {quoted(name)}; {advice}")
+
+
+def require_choice(kind: str, name: object, known: Collection[str]) -> None:
+    if not isinstance(name, str) or name not in known:
+        raise unknown(kind, name, known)

@@ -1,0 +1,161 @@
+"""From a solver's nearly feasible numbers to an allocation that is feasible."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .allocation import from_arrays
+from .arrays import Bools, Floats, Ints, read_only
+from .cells import Cells
+from .physics import LN2, link_rate, required_power
+from .tasks import Point
+
+# A tenth of the 1e-12 that results promise, which leaves room for the rounding in long sums.
+_ROUNDING = 1e-13
+_NEWTON_STEPS = 40
+
+
+class Plan(NamedTuple):
+    """An allocation for each row of some cells, on their links. q_k follows from w_k."""
+
+    served: Bools  # (S, K)
+    su_power: Floats  # (S, N)
+    kept_bandwidth: Floats  # (S, K)
+    link_bandwidth: Floats  # (S, K, M)
+    link_power: Floats
+
+    def take(self, rows: Ints | slice) -> "Plan":
+        return Plan._make(array[rows] for array in self)
+
+
+class Repaired(NamedTuple):
+    plan: Plan
+    mu_power: Floats
+    total_rate: Floats
+    transmit_power: Floats
+    value: Floats
+    """NaN where no feasible point could be made."""
+
+    def take(self, rows: Ints | slice) -> "Repaired":
+        return Repaired(self.plan.take(rows), *(array[rows] for array in self[1:]))
+
+
+def plan_rate(cells: Cells, plan: Plan) -> Floats:
+    """R_total of equation (24)."""
+    own = link_rate(cells.su_bandwidth, plan.su_power, cells.su_gain)
+    traded = link_rate(plan.link_bandwidth, plan.link_power, cells.link_gain)
+    return row_sum(cells.su_weight * own, cells.link_weight * traded)
+
+
+def row_sum(own: Floats, traded: Floats) -> Floats:
+    # Summing each band first makes the total independent of how many links pad the batch.
+    total: Floats = own.sum(axis=1) + traded.sum(axis=2).sum(axis=1)
+    return total
+
+
+@np.errstate(all="ignore")
+def repair(cells: Cells, plan: Plan) -> Repaired:
+    """Meet C2 and C3 with equality, then scale the SUs' powers just enough to meet C1 and C4."""
+    plan = _fill_bands(cells, plan)
+    demand = np.where(plan.served, cells.mu_rate, 0.0)
+    mu_power = required_power(demand, plan.kept_bandwidth, cells.mu_gain)
+    for_mus, for_sus = mu_power.sum(axis=1), row_sum(plan.su_power, plan.link_power)
+
+    most = np.where(for_sus > 0, np.maximum(cells.max_power - for_mus, 0) / for_sus, 1.0)
+    scale = np.minimum(1.0, most)
+    scaled = _scaled(plan, scale)
+    rate = plan_rate(cells, scaled)
+    for _ in range(_NEWTON_STEPS):
+        short = (rate < cells.min_rate * (1 - _ROUNDING / 10)) & (scale < most) & (rate > 0)
+        if not short.any():
+            break
+        step = (cells.min_rate - rate) / _rate_elasticity(cells, scaled)
+        scale = np.where(short, np.minimum(scale * (1 + step), most), scale)
+        scaled = _scaled(plan, scale)
+        rate = plan_rate(cells, scaled)
+
+    power = for_mus + row_sum(scaled.su_power, scaled.link_power)
+    feasible = (
+        np.isfinite(rate + power)
+        & (power <= cells.max_power * (1 + _ROUNDING))
+        & (rate >= cells.min_rate * (1 - _ROUNDING))
+    )
+    value = np.where(feasible, cells.value(rate, power), np.nan)
+    return Repaired(scaled, mu_power, rate, power, value)
+
+
+def points(cells: Cells, repaired: Repaired) -> list[Point | None]:
+    """The repaired plans as K x N allocations."""
+    plan = repaired.plan
+    rows, mus = plan.served.shape
+    sus = plan.su_power.shape[1]
+    place = (np.arange(rows * mus).reshape(rows, mus, 1) * sus + cells.link_su).ravel()
+    traded = (
+        np.bincount(place, links.ravel(), rows * mus * sus).astype(float, copy=False)
+        for links in (plan.link_bandwidth, plan.link_power)
+    )
+    arrays = (plan.served, plan.su_power, repaired.mu_power, plan.kept_bandwidth)
+    return [
+        Point(
+            value,
+            rate,
+            power,
+            from_arrays(
+                {
+                    "served": x,
+                    "su_power": p,
+                    "mu_power": q,
+                    "kept_bandwidth": w,
+                    "traded_bandwidth": b,
+                    "traded_power": traded_power,
+                }
+            ),
+        )
+        if value >= 0
+        else None
+        for value, rate, power, x, p, q, w, b, traded_power in zip(
+            repaired.value.tolist(),
+            repaired.total_rate.tolist(),
+            repaired.transmit_power.tolist(),
+            *map(read_only, arrays),
+            *(read_only(array).reshape(rows, mus, sus) for array in traded),
+            strict=True,
+        )
+    ]
+
+
+def _fill_bands(cells: Cells, plan: Plan) -> Plan:
+    """Clear negative and useless entries, and share out the whole of every served band."""
+    band = np.where(plan.served, cells.mu_bandwidth, 0.0)
+    needy = cells.mu_rate > 0
+    kept = np.where(needy, np.clip(plan.kept_bandwidth, 0, band), 0.0)
+    used = (plan.link_bandwidth > 0) & (plan.link_power > 0) & (cells.link_gain > 0)
+    used &= (kept < band)[:, :, None]
+    wanted = np.where(used, plan.link_bandwidth, 0.0)
+    total = wanted.sum(axis=2)
+    useful = (plan.su_power > 0) & (cells.su_bandwidth > 0) & (cells.su_gain > 0)
+    return Plan(
+        plan.served,
+        np.where(useful, plan.su_power, 0.0),
+        np.where(needy & (total == 0), band, kept),
+        np.where(used, wanted / total[:, :, None] * (band - kept)[:, :, None], 0.0),
+        np.where(used, plan.link_power, 0.0),
+    )
+
+
+def _scaled(plan: Plan, scale: Floats) -> Plan:
+    return plan._replace(
+        su_power=plan.su_power * scale[:, None], link_power=plan.link_power * scale[:, None, None]
+    )
+
+
+def _rate_elasticity(cells: Cells, plan: Plan) -> Floats:
+    """d rate / d ln(scale), for a common scale on the SUs' powers."""
+
+    def slope(weight: Floats, bandwidth: Floats, received: Floats) -> Floats:
+        return np.where(received > 0, weight * bandwidth / (1 + bandwidth / received), 0.0) / LN2
+
+    return row_sum(
+        slope(cells.su_weight, cells.su_bandwidth, cells.su_gain * plan.su_power),
+        slope(cells.link_weight, plan.link_bandwidth, cells.link_gain * plan.link_power),
+    )

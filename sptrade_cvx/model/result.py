@@ -1,0 +1,128 @@
+"""What a solve returns."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
+
+from .allocation import Allocation
+from .arrays import known_keys, require_format, to_scalar
+from .certificate import Certificate, to_integer
+from .errors import InputError, located, quoted, require_choice
+
+STATUSES = ("optimal", "feasible", "infeasible", "unsolved")
+OBJECTIVES = ("efficiency", "throughput")
+
+
+class Step(NamedTuple):
+    """One Dinkelbach step: the subproblem (14) was solved at q = ``ratio``."""
+
+    ratio: float
+    achieved: float | None
+    """The objective at the point returned, or None if the solver returned no usable point."""
+    solver: str
+    status: str
+    """What the solver said of its own work. It is recorded, never believed."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """An answer, its proof, and how it was obtained. docs/formats.md describes each attribute."""
+
+    format: ClassVar[int] = 1
+    name: str | None = None
+    status: str
+    efficiency: float | None = None
+    upper_bound: float | None = None
+    total_rate: float | None = None
+    total_power: float | None = None
+    message: str = ""
+    objective: str = "efficiency"
+    tolerance: float = 1e-8
+    method: str | None = None
+    selection: str | None = None
+    fixed_selection: bool = False
+    solver: str | None = None
+    formulation: str | None = None
+    steps: int = 0
+    nodes: int = 0
+    time: float = field(default=0.0, compare=False)
+    history: tuple[Step, ...] = field(default=(), repr=False)
+    allocation: Allocation | None = field(default=None, repr=False)
+    certificate: Certificate | None = field(default=None, repr=False)
+
+    @property
+    def gap(self) -> float | None:
+        """The proven distance from the optimum: upper_bound / objective - 1."""
+        value = self.efficiency if self.objective == "efficiency" else self.total_rate
+        if value is None or self.upper_bound is None or (value == 0 and self.upper_bound > 0):
+            return None
+        return self.upper_bound / value - 1 if value else 0.0
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result, ready for strict JSON."""
+        record = {"format": self.format} | {key: getattr(self, key) for key in _FIELDS}
+        return record | {
+            "gap": self.gap,
+            "history": [step._asdict() for step in self.history],
+            "allocation": self.allocation and self.allocation.to_dict(),
+            "certificate": self.certificate and self.certificate.to_dict(),
+        }
+
+    @classmethod
+    def from_dict(cls, record: Mapping[str, object]) -> Self:
+        values = known_keys(record, KEYS)
+        require_format(values)
+        if values.get("status") is None:
+            raise InputError("missing key 'status'")
+        read = {}
+        for key in _FIELDS:
+            if values.get(key) is not None:
+                with located(key):
+                    read[key] = _READERS.get(key, _text)(values[key])
+        result = cls(**read)
+        require_choice("status", result.status, STATUSES)
+        require_choice("objective", result.objective, OBJECTIVES)
+        return result
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"expected text, not {quoted(value)}")
+    return value
+
+
+def _history(value: object) -> tuple[Step, ...]:
+    if not isinstance(value, list | tuple):
+        raise InputError(f"expected a list, not {quoted(value)}")
+    steps = (known_keys(item, Step._fields) for item in value)
+    return tuple(
+        Step(
+            to_scalar(step.get("ratio")),
+            None if step.get("achieved") is None else to_scalar(step["achieved"]),
+            _text(step.get("solver")),
+            _text(step.get("status")),
+        )
+        for step in steps
+    )
+
+
+def _flag(value: object) -> bool:
+    if not isinstance(value, bool | int | float) or value not in (0, 1):
+        raise InputError(f"expected true or false, not {quoted(value)}")
+    return bool(value)
+
+
+_FIELDS = tuple(entry.name for entry in dataclasses.fields(Result))
+KEYS = (*_FIELDS, "format", "gap")
+_READERS: dict[str, Any] = {
+    **dict.fromkeys(
+        ("efficiency", "upper_bound", "total_rate", "total_power", "tolerance", "time"), to_scalar
+    ),
+    "steps": to_integer,
+    "nodes": to_integer,
+    "fixed_selection": _flag,
+    "history": _history,
+    "allocation": Allocation.from_dict,
+    "certificate": Certificate.from_dict,
+}

@@ -1,0 +1,1 @@
+"""The problem stated in cvxpy. Nothing here knows a closed form."""

@@ -1,0 +1,108 @@
+"""Where to centre the cones: the rough size of the solution. It affects conditioning only."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.cells import Cells
+from ..model.physics import LN2, required_power
+from ..model.regions import Regions
+from ..model.repair import Plan
+
+_GRID = np.linspace(0, 1, 64)[:, None]
+
+
+class Centre(NamedTuple):
+    density: float
+    """An SU's power per hertz, per unit of its weight."""
+    power: float
+    rate: float
+    mu_nats: Floats
+    """Each MU's spectral efficiency in nat/s/Hz, or NaN where only the density hints at it."""
+
+    def ratio(self, cells: Cells) -> float:
+        return float(self.rate / (cells.power_cost[0] * self.power + cells.fixed_cost[0]))
+
+
+def mu_nats_at(cells: Cells, density: float | Floats) -> Floats:
+    """An MU's spectral efficiency if it got about the SUs' power density, or else what it needs."""
+    hinted = np.log1p(2 * cells.mu_gain[0] * density * cells.link_weight[0].max(axis=1))
+    nats: Floats = np.fmax(hinted, 1.02 * LN2 * cells.mu_rate[0] / cells.mu_bandwidth[0])
+    return nats
+
+
+def first_guess(cells: Cells, regions: Regions) -> Centre:
+    """The best of some naive plans: one power density for all, and the MUs that yield the most."""
+    gain, weight = cells.link_gain[0, :, 0], cells.link_weight[0, :, 0]
+    own_band = cells.su_bandwidth[0] * cells.su_weight[0] * (cells.su_gain[0] > 0)
+    own_gain = cells.su_gain[0] * cells.su_weight[0]
+    if cells.link_gain.shape[2] > 1:
+        best = (cells.link_gain[0] * cells.link_weight[0]).argmax(axis=1)[:, None]
+        gain, weight = (
+            np.take_along_axis(array[0], best, axis=1)[:, 0]
+            for array in (cells.link_gain, cells.link_weight)
+        )
+    required, optional = regions.required[0], regions.optional[0]
+    allowed = required | optional
+    strongest = max((own_gain * (own_band > 0)).max(), (gain * weight)[allowed].max(initial=0.0))
+    widest = own_band.sum() + (cells.mu_bandwidth[0] * weight)[allowed].sum()
+    unknown = np.full(len(gain), np.nan)
+    if not strongest * widest > 0:
+        least = required_power(cells.mu_rate[0], cells.mu_bandwidth[0], cells.mu_gain[0])
+        return Centre(1.0, float(least[required].sum()) or 1.0, 1.0, unknown)
+
+    budget, floor = cells.max_power[0], cells.min_rate[0]
+    modest = min(budget, cells.fixed_cost[0] / cells.power_cost[0] or np.inf)
+    low = min(1e-5 / strongest, 1e-2 * modest / widest)
+    high = min(1e4 * budget / widest, max(1e20 / strongest, 1e2 * min(modest, 1e30) / widest))
+    density = low * (high / low) ** _GRID
+
+    nats = mu_nats_at(cells, density)
+    kept = np.where(cells.mu_rate[0] > 0, LN2 * cells.mu_rate[0] / nats, 0.0)
+    traded = (cells.mu_bandwidth[0] - kept) * weight * (gain > 0)
+    rates = traded * np.log1p(gain * weight * density) / LN2
+    powers = traded * density + required_power(cells.mu_rate[0], kept, cells.mu_gain[0])
+    own_rate = (own_band * np.log1p(own_gain * density)).sum(axis=1, keepdims=True) / LN2
+    own_power = own_band.sum() * density
+
+    order = np.argsort(-(rates / powers)[:, optional], axis=1)
+    rate, power = (
+        np.cumsum(
+            np.hstack(
+                [
+                    own + terms[:, required].sum(axis=1, keepdims=True),
+                    np.take_along_axis(terms[:, optional], order, axis=1),
+                ]
+            ),
+            axis=1,
+        )
+        for own, terms in ((own_rate, rates), (own_power, powers))
+    )
+    # The rate is logarithmic in the power, so a shortfall in rate weighs more than one in power.
+    breach = np.maximum(power / budget, 1) * np.maximum(floor / rate, 1) ** 8
+    breach = np.where((rate > 0) & (breach >= 1) & (power < np.inf), breach, np.inf)
+    value = np.where(breach == breach.min(), cells.value(rate, power), -np.inf)
+    row, column = np.unravel_index(np.fmax(value, -np.inf).argmax(), value.shape)
+    found = density[row, 0], power[row, column], rate[row, column]
+    sizes = [float(size) if 0 < size < np.inf else 1.0 for size in found]
+    return Centre(sizes[0], sizes[1], sizes[2], unknown)
+
+
+def recentre(
+    cells: Cells, old: Centre, plan: Plan, share: Floats, rate: float, power: float
+) -> Centre:
+    """Centre on a solver's point. Where that point says nothing, the old centre stays."""
+    powers = np.concatenate([plan.su_power.ravel(), plan.link_power.ravel()])
+    widths = np.concatenate(
+        [
+            (cells.su_bandwidth * cells.su_weight).ravel(),
+            (plan.link_bandwidth * cells.link_weight).ravel(),
+        ]
+    )
+    lit = powers > 1e-6 * powers.max()
+    density = float(powers[lit].sum() / widths[lit].sum())
+    if not all(0 < size < np.inf for size in (density, power, rate)):
+        return old
+    nats = LN2 * cells.mu_rate[0] * share / plan.kept_bandwidth[0]
+    return Centre(density, power, rate, np.where((share > 0.01) & (nats < 500), nats, np.nan))

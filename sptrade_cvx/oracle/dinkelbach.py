@@ -1,0 +1,198 @@
+"""The ``oracle`` method: Dinkelbach's iteration over conic subproblems, until the proof closes."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.cells import Cells
+from ..model.errors import InputError
+from ..model.regions import Regions, regions_of, round_selection
+from ..model.repair import Plan, plan_rate, points, repair
+from ..model.result import Step
+from ..model.tasks import Outcome, Point, Task
+from ..proof.tangent import Bound, bounds_at, tighten
+from . import compiled, solvers
+from .centre import Centre, first_guess, recentre
+from .scaling import Scaling, Solution, centred_units
+
+_MAX_STEPS = 60
+_MAX_SOLVE_SECONDS = 120.0
+# A fractional relaxation is only branched on, so it need not be solved any closer than this.
+_BRANCHING_ACCURACY = 1e-6
+# An interior point leaves dust on idle links and stops just short of C1 or C4. Repair is tried with
+# the dust below each share of the power swept away, and with the rest nudged up and down.
+_DUST, _NUDGE = (a.ravel() for a in np.meshgrid([0, 1e-8, 1e-4], [1, 1 + 1e-4, 1 - 1e-4]))
+
+
+@dataclass(frozen=True)
+class Oracle:
+    tolerance: float
+    formulation: str
+    ladder: tuple[solvers.Rung, ...]
+    vectorised: ClassVar[bool] = False
+
+    @np.errstate(all="ignore")
+    def solve(self, cells: Cells, tasks: Sequence[Task], deadline: float) -> list[Outcome]:
+        try:
+            return [
+                _Iteration(self, cells.take(slice(row, row + 1)), task, deadline).run()
+                for row, task in enumerate(tasks)
+            ]
+        except KeyboardInterrupt:
+            compiled.forget()
+            raise
+
+    def trade(self, cells: Cells, tasks: Sequence[Task], deadline: float) -> list[Outcome]:
+        return self.solve(cells, tasks, deadline)
+
+
+class _Iteration:
+    """One task. It keeps the best feasible point and the best bound, whatever the solver does."""
+
+    def __init__(self, oracle: Oracle, cells: Cells, task: Task, deadline: float) -> None:
+        self.oracle, self.cells, self.task, self.deadline = oracle, cells, task, deadline
+        self.regions: Regions = regions_of(cells, [task])
+        self.bound: Bound | None = None
+        self.tight = False
+        self.point: Point | None = None
+        self.share: Floats | None = None
+        self.relaxed_value = -math.inf
+        self.history: list[Step] = []
+        self.centre: Centre | None = None
+
+    def run(self) -> Outcome:
+        near = self.task.near
+        if near is not None or self.regions.impossible[0]:
+            self._try_prices(near.price if near else 0.0)
+        for index, rung in enumerate(self.oracle.ladder):
+            if self._settled(self.oracle.tolerance / 2) or (index and self._late()):
+                break
+            if index == 0 and near and isinstance(near.memo, Centre):
+                centre = near.memo
+            elif self.centre is not None and index % 3:  # now and then, forget a poor centre
+                centre = self.centre
+            else:
+                centre = first_guess(self.cells, self.regions)
+            self._iterate(rung, centre)
+            if not self.tight and not self._settled(self.oracle.tolerance / 2):
+                self._tighten(centre)
+        assert self.bound is not None
+        history = tuple(self.history)
+        return Outcome(*self.bound, self.share, self.point, len(history), history, self.centre)
+
+    def _iterate(self, rung: solvers.Rung, centre: Centre) -> None:
+        ratio, best = centre.ratio(self.cells), -math.inf
+        for _ in range(_MAX_STEPS):
+            status, solution = self._solve_subproblem(rung, centre, ratio)
+            if solution is None:
+                self.history.append(Step(ratio, None, rung.solver, status))
+                return
+            rate = plan_rate(self.cells, solution.plan)
+            power = solution.mu_power.sum() + sum(a.sum() for a in solution.plan[1::3])
+            achieved = float(self.cells.value(rate, power)[0])
+            self.history.append(Step(ratio, achieved, rung.solver, status))
+
+            # Where neither C1 nor C4 binds, the price is that of the next step, not of this one.
+            own_price = achieved * float(self.cells.power_cost[0])
+            self._try_prices(solution.price, own_price * (1 + self.oracle.tolerance / 1000))
+            centre = recentre(self.cells, centre, solution.plan, solution.share, rate[0], power)
+            self._adopt(solution, centre, achieved, float(rate[0]), power)
+            if self._settled(self.oracle.tolerance / 10) or self._late():
+                return
+            if 0 < achieved <= best * (1 + 1e-13) or (achieved == 0 and ratio < centre.ratio(self.cells) / 1e6):
+                return
+            best = max(best, achieved)
+            ratio = achieved if achieved > ratio / 1e3 else ratio / 10
+
+    def _solve_subproblem(
+        self, rung: solvers.Rung, centre: Centre, ratio: float
+    ) -> tuple[str, Solution | None]:
+        padded = self.cells.link_gain.size <= compiled.MAX_COMPILED_LINKS
+        scaling = Scaling(
+            self.cells, self.regions, centred_units(self.cells, centre), padded=padded
+        )
+        try:
+            problem, model = compiled.prepared(
+                scaling.data(ratio), self.oracle.formulation, rung.solver, relaxed=scaling.relaxed
+            )
+        except (InputError, ValueError):
+            return "overflow", None
+        seconds = min(max(self.deadline - time.perf_counter(), 1.0), _MAX_SOLVE_SECONDS)
+        settings = solvers.options(rung.solver, rung.tolerance, seconds) | dict(rung.extra)
+        status, has_point = solvers.run(problem, rung.solver, **settings)
+        if not has_point:
+            return status, None
+        share, plan, mu_power, price = scaling.solution(model, ratio)
+        if not math.isfinite(sum(array.sum() for array in (share, *plan, mu_power))):
+            return status, None
+        plan = Plan(plan.served, *(np.maximum(array, 0) for array in plan[1:]))
+        return status, Solution(np.clip(share, 0, 1), plan, np.maximum(mu_power, 0), price)
+
+    def _adopt(
+        self, solution: Solution, centre: Centre, achieved: float, rate: float, power: float
+    ) -> None:
+        """Repair the solver's point, and note the relaxed x if the point is credible."""
+        assert self.bound is not None
+        credible = (
+            power <= self.cells.max_power[0] * 1.001
+            and rate >= self.cells.min_rate[0] / 1.001
+            and achieved <= self.bound.bound * 1.001
+        )
+        if credible:
+            self.share, self.relaxed_value, self.centre = solution.share, achieved, centre
+        if self.bound.bound <= self.task.cutoff:
+            return
+
+        served = self.task.served
+        if served is None:
+            served = round_selection(solution.share, np.argsort(self.bound.load, kind="stable"))
+        # The cones are homogeneous, so a share x of an MU is x times an allocation for all of it.
+        whole = np.where(served, 1 / np.maximum(solution.share, 1e-9), 0.0)
+        _, su_power, kept, bandwidth, link_power = solution.plan
+        link_power = link_power * whole[:, None]
+        dust = _DUST * (su_power.sum() + link_power.sum())
+        variants = Plan(
+            np.broadcast_to(served, (len(dust), len(served))),
+            su_power * (su_power > dust[:, None]) * _NUDGE[:, None],
+            kept * whole,
+            bandwidth,
+            link_power * (link_power > dust[:, None, None]) * _NUDGE[:, None, None],
+        )
+        repaired = repair(self.cells, variants)
+        value = np.fmax(repaired.value, -1.0)
+        if value.max() > (self.point.value if self.point else -1.0):
+            (self.point,) = points(self.cells, repaired.take(value.argmax(keepdims=True)))
+
+    def _try_prices(self, *prices: float) -> None:
+        self._keep(bounds_at(self.cells, self.regions, np.array(prices)).best())
+
+    def _tighten(self, centre: Centre) -> None:
+        """The solver's duals were missing or too rough for a proof, so search for the price."""
+        hint = self.bound.price if self.bound and self.bound.price else centre.rate / centre.power
+        self._keep(tighten(self.cells, self.regions, hint))
+        self.tight = True
+
+    def _keep(self, bound: Bound) -> None:
+        if self.bound is None or bound.bound < self.bound.bound:
+            self.bound = bound
+
+    def _settled(self, tolerance: float) -> bool:
+        if self.bound is None:
+            return False
+        bound = self.bound.bound
+        if bound <= self.task.cutoff or (self.point and bound <= self.point.value * (1 + tolerance)):
+            return True
+        if self.share is None or not self.regions.optional.any():
+            return False
+        fractional = np.abs(self.share - 0.5).min() < 0.499
+        close = bound <= self.relaxed_value * (1 + _BRANCHING_ACCURACY)
+        beats = self.relaxed_value > max(self.task.cutoff, self.point.value * (1 + tolerance) if self.point else 0)
+        return bool(close and (self.tight or (fractional and beats)))
+
+    def _late(self) -> bool:
+        return time.perf_counter() > self.deadline

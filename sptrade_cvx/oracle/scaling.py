@@ -1,0 +1,182 @@
+"""The one place where a problem is put into a solver's units, and its answer back into SI."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from ..cones import Link
+from ..model.arrays import Floats
+from ..model.cells import Cells
+from ..model.physics import LN2, required_power
+from ..model.regions import Regions
+from ..model.repair import Plan
+from .centre import Centre, mu_nats_at
+from .formulations import Data, Model
+
+# A step may spend this many times the centre's power. That bounds the subproblem when there is
+# no C1, and keeps a far-off limit from swamping the solver's tolerances.
+_TRUST = 1e3
+
+
+class LinkUnits(NamedTuple):
+    """For each link: its units of bandwidth and of power, and the SNR its cone is centred on."""
+
+    bandwidth: Floats
+    power: Floats
+    snr: Floats
+
+
+class Units(NamedTuple):
+    own: LinkUnits  # (N,)
+    traded: LinkUnits  # (K, M)
+    mu: LinkUnits  # (K,)
+    rate: float
+    power: float
+    most_power: float
+
+
+class Solution(NamedTuple):
+    """A solver's point in SI. It may break any constraint."""
+
+    share: Floats
+    plan: Plan
+    mu_power: Floats
+    price: float
+    """ν = (q/ξ + λ) / (1 + μ), from the duals of C1 and C4."""
+
+
+def centred_units(cells: Cells, centre: Centre) -> Units:
+    """Units in which every variable is about 1 at the centre."""
+
+    def for_sus(band: Floats, weight: Floats, gain: Floats) -> LinkUnits:
+        live = (band > 0) & (gain > 0)
+        density = weight * centre.density
+        return LinkUnits(
+            np.where(band > 0, band, 1.0) * np.ones_like(gain),
+            np.where(live, np.minimum(band * density, centre.power), centre.power),
+            np.where(live, gain * density, 0.0),
+        )
+
+    band, needy = cells.mu_bandwidth[0], cells.mu_rate[0] > 0
+    nats = np.where(centre.mu_nats > 0, centre.mu_nats, mu_nats_at(cells, centre.density))
+    kept = np.where(needy, LN2 * cells.mu_rate[0] / nats, np.where(band > 0, band, 1.0))
+    snr = np.where(needy, np.expm1(nats), 0.0)
+    return Units(
+        for_sus(cells.su_bandwidth[0], cells.su_weight[0], cells.su_gain[0]),
+        for_sus(band[:, None], cells.link_weight[0], cells.link_gain[0]),
+        LinkUnits(kept, np.where(needy, kept * snr / cells.mu_gain[0], centre.power), snr),
+        centre.rate,
+        centre.power,
+        min(float(cells.max_power[0]), _TRUST * centre.power),
+    )
+
+
+def plain_units(cells: Cells, hertz: float) -> Units:
+    """Watts and one unit of bandwidth throughout, with textbook cones. For comparison only."""
+    own, traded, mu = (
+        LinkUnits(np.full_like(gain, hertz), np.ones_like(gain), np.zeros_like(gain))
+        for gain in (cells.su_gain[0], cells.link_gain[0], cells.mu_gain[0])
+    )
+    return Units(own, traded, mu, hertz, 1.0, float(cells.max_power[0]))
+
+
+class Scaling:
+    """One row of cells in given units, cut down to the MUs and links that are in play.
+
+    cvxpy has no empty variables, so with no MU in play there is one that neither asks nor offers.
+    """
+
+    def __init__(self, cells: Cells, regions: Regions, units: Units, *, padded: bool) -> None:
+        self.cells, self.regions, self.units = cells, regions, units
+        least = required_power(cells.mu_rate[0], cells.mu_bandwidth[0], cells.mu_gain[0])
+        self.optional = regions.optional[0] & (least <= units.most_power)
+        self.mus = regions.required[0] | self.optional
+        self.relaxed = bool(self.optional.any())
+        # Padding costs some idle cones, but lets many scenarios share one compiled model.
+        self.links = self.mus[:, None] & ((cells.link_gain[0] > 0) | padded)
+        self.links[:, 0] = self.mus
+
+    def data(self, ratio: float) -> Data:
+        """The subproblem's coefficients at q = ratio."""
+        cells, (own, traded, mu, rate, power, most_power) = self.cells, self.units
+        band = cells.mu_bandwidth[0]
+        own_gain = cells.su_gain[0] * (cells.su_bandwidth[0] > 0)
+        link_gain = cells.link_gain[0] * (band > 0)[:, None]
+        own_weight = cells.su_weight[0] * own.bandwidth / rate
+        link_weight = cells.link_weight[0] * traded.bandwidth / rate
+        mu_gain = np.where(cells.mu_rate[0] > 0, cells.mu_gain[0] * mu.power / mu.bandwidth, 1.0)
+        band_unit = traded.bandwidth[:, 0]
+        per_band = self._mus(self.links.sum(axis=1), 1)
+        ends = np.concatenate([[0], np.cumsum(per_band)])
+        counted, count_limit = self._count_limits()
+        return Data(
+            own=Link.centred(own_gain * own.power / own.bandwidth, own.snr),
+            own_band=np.where(own_gain > 0, cells.su_bandwidth[0] / own.bandwidth, 1.0),
+            own_weight=np.where(own_gain > 0, own_weight, 1.0),
+            own_cost=own.power / power,
+            traded=Link.centred(
+                self._links(link_gain * traded.power / traded.bandwidth, 0.0),
+                self._links(traded.snr, 0.0),
+            ),
+            traded_weight=self._links(np.where(link_gain > 0, link_weight, 1.0), 1.0),
+            traded_cost=self._links(traded.power / power, 1.0),
+            band_of=scipy.sparse.csr_array((np.ones(ends[-1]), np.arange(ends[-1]), ends)),
+            mu=Link.centred(self._mus(mu_gain, 1.0), self._mus(mu.snr, 0.0)),
+            mu_band=self._mus(np.where(band > 0, band / band_unit, 1.0), 1.0),
+            mu_rate=self._mus(cells.mu_rate[0] / mu.bandwidth, 0.0),
+            mu_cost=self._mus(mu.power / power, 1.0),
+            kept_width=self._mus(mu.bandwidth / band_unit, 1.0),
+            required=self._mus(1.0 * self.regions.required[0], 1.0),
+            optional=self._mus(1.0 * self.optional, 0.0),
+            counted=counted,
+            count_limit=count_limit,
+            max_power=np.float64(most_power / power),
+            # Without C4, a floor below 0 keeps clear of a rate of 0.
+            min_rate=np.float64(cells.min_rate[0] / rate or -1.0),
+            price=ratio * cells.power_cost[0] * power / rate,
+        )
+
+    def solution(self, model: Model, ratio: float, one: float = 1.0) -> Solution:
+        """The model's current values, back in SI. ``one`` is as in ``feasible_set``."""
+        own, traded, mu, rate, power, _ = self.units
+
+        def spread(values: Floats | None, where: np.ndarray, unit: Floats | float) -> Floats:
+            full = np.zeros(where.shape)
+            full[where] = np.asarray(values, dtype=float)[: where.sum()] / one
+            return (full * unit)[None]
+
+        share = spread(model.x.value, self.mus, 1.0)
+        plan = Plan(
+            share > 0.5,
+            spread(model.p_own.value, own.power > 0, own.power),
+            spread(model.w.value, self.mus, np.where(self.mus, mu.bandwidth, 0.0)),
+            spread(model.b.value, self.links, traded.bandwidth),
+            spread(model.p.value, self.links, traded.power),
+        )
+        mu_power = spread(model.q.value, self.mus, np.where(self.mus, mu.power, 0.0))
+        c1, c4 = (np.asarray(c.dual_value, dtype=float).item() for c in (model.c1, model.c4))
+        price = np.float64(ratio * self.cells.power_cost[0] + c1 * rate / power) / (1 + c4)
+        return Solution(share[0], plan, mu_power[0], float(price))
+
+    def _mus(self, values: np.ndarray, idle: float) -> np.ndarray:
+        return values[self.mus] if self.mus.any() else np.array([idle])
+
+    def _links(self, values: Floats, idle: float) -> Floats:
+        return values[self.links] if self.mus.any() else np.array([idle])
+
+    def _count_limits(self) -> tuple[Floats, Floats]:
+        rank, required = self.regions.rank[0], self.regions.required[0]
+        rows, limits = [], []
+        for start, stop, least, most in self.regions.limits[0]:
+            member = (rank >= start) & (rank < stop)
+            free, taken = 1.0 * (member & self.optional), (member & required).sum()
+            if least > taken:
+                rows.append(-free)
+                limits.append(taken - least)
+            if most < taken + free.sum():
+                rows.append(free)
+                limits.append(most - taken)
+        # An idle row stands in for none, as there are no empty constraints either.
+        rows, limits = rows or [np.zeros(len(rank))], limits or [1]
+        return np.array([self._mus(row, 0.0) for row in rows]), np.array(limits, dtype=float)

@@ -1,0 +1,1 @@
+"""Which MUs to serve: written once, against the protocol in ``model.tasks``."""

@@ -1,0 +1,121 @@
+"""The ``exact`` selection: best-first branch and bound on the relaxed x."""
+
+import heapq
+import itertools
+import math
+
+import numpy as np
+
+from ..model.arrays import Floats
+from ..model.certificate import Split
+from ..model.regions import round_selection
+from ..model.tasks import Limit, Task
+from .search import Node, Search, Steps, relax
+
+# A count this far from whole is clearly fractional; below the second it is a solver's noise.
+_CLEAR, _NOISE = 1e-3, 1e-7
+
+
+def exact(search: Search) -> Steps:
+    root = yield from relax(search)
+    search.offer(root.outcome)
+    if root.outcome.bound > search.cutoff:
+        yield from branch(search, root, improve=True)
+
+
+def branch(search: Search, root: Node, *, improve: bool) -> Steps:
+    """Grow the tree until it proves the incumbent. Unless ``improve``, the incumbent stays."""
+    order = search.order = np.argsort(root.outcome.load, kind="stable")
+    load, rank = root.outcome.load[order], np.argsort(order)
+    tried: set[bytes] = set()
+    # No tree can prove less than the bound of one selection that the method could not close.
+    unclosable = -math.inf
+
+    def is_closed(node: Node) -> bool:
+        return node.outcome.bound <= max(search.cutoff, unclosable * (1 + search.tolerance))
+
+    def try_rounding(node: Node, share: Floats, offset: float) -> Steps:
+        nonlocal unclosable
+        served = round_selection(share, order, offset)
+        if served.tobytes() not in tried:
+            tried.add(served.tobytes())
+            (outcome,) = yield [Task(served, cutoff=search.cutoff, near=node.outcome)]
+            if improve:
+                search.offer(outcome)
+            if search.cutoff < outcome.bound < math.inf and outcome.point:
+                unclosable = max(unclosable, outcome.bound)
+
+    arrival = itertools.count()
+    waiting = [(0.0, 0, root)]
+    while waiting and not is_closed(node := heapq.heappop(waiting)[2]):
+        if (share := node.outcome.share) is None:
+            continue
+        split = choose_split(share[order], load, _CLEAR)
+        if node is root and improve and search.best is None:
+            yield from try_rounding(node, share, 0.5)
+            for offset in (_CLEAR, 1 - _CLEAR):
+                if search.best is None:
+                    yield from try_rounding(node, share, offset)
+        if search.out_of_time():
+            return
+        if split is None or (improve and node.outcome.point is None and search.nodes % 8 == 7):
+            yield from try_rounding(node, share, 0.5)
+        split = split or choose_split(share[order], load, _NOISE)
+        sides = _sides(node.limits, split) if split and not is_closed(node) else None
+        if split is None or sides is None:
+            continue
+
+        outcomes = yield [Task(None, side, rank, search.cutoff, node.outcome) for side in sides]
+        children = []
+        for side, outcome in zip(sides, outcomes, strict=True):
+            if improve:
+                search.offer(outcome)
+            if outcome.bound > node.outcome.bound:  # the parent's tangent holds here too
+                bound, price, multipliers = node.outcome[:3]
+                outcome = outcome._replace(bound=bound, price=price, multipliers=multipliers)
+            children.append(Node(outcome, side))
+            # Among equal bounds the newest goes first, which dives to an incumbent.
+            heapq.heappush(waiting, (-outcome.bound, -next(arrival), children[-1]))
+        node.branches = split, children[0], children[1]
+        search.nodes += 2
+
+
+def choose_split(share: Floats, load: Floats, threshold: float) -> Split | None:
+    """The widest group of similar MUs in which a fractional number is served.
+
+    Both arrays are sorted by load. The first group is all MUs, and each group halves at the middle
+    of its loads. Ruling out one MU only brings in its twin; ruling out a count does not.
+    """
+    count = np.concatenate([[0.0], np.cumsum(share)])
+    doubt = np.concatenate([[0.0], np.cumsum(np.minimum(share, 1 - share))])
+
+    def fractional(start: int, stop: int) -> Split | None:
+        served = float(count[stop] - count[start])
+        return Split(start, stop, int(served)) if abs(served - round(served)) > threshold else None
+
+    start, stop = 0, len(share)
+    split = fractional(start, stop)
+    while split is None and stop - start > 1 and doubt[stop] - doubt[start] > threshold:
+        middle = int(np.searchsorted(load, load[start] / 2 + load[stop - 1] / 2, side="right"))
+        if not start < middle < stop:
+            middle = (start + stop) // 2
+        split = fractional(middle, stop) or fractional(start, middle)
+        if doubt[middle] - doubt[start] > doubt[stop] - doubt[middle]:
+            stop = middle
+        else:
+            start = middle
+    return split
+
+
+def _sides(limits: tuple[Limit, ...], split: Split) -> list[tuple[Limit, ...]] | None:
+    """The limits on each side of the split, or None if it would not divide anything."""
+    span = split.start, split.stop
+    whole = Limit(*span, 0, split.stop - split.start)
+    current = next((limit for limit in limits if limit[:2] == span), whole)
+    if not current.least <= split.at_most < current.most:
+        return None
+    others = [limit for limit in limits if limit[:2] != span]
+    return [
+        tuple(sorted([*others, side], key=lambda limit: limit.stop - limit.start))
+        for side in (current._replace(most=split.at_most), current._replace(least=split.at_most + 1))
+    ]

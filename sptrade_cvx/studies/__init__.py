@@ -1,0 +1,1 @@
+"""Experiments over many scenarios: draws, verification, the solver benchmark, the figures."""
