@@ -6,7 +6,7 @@ Rates are in nat/s here, which keeps ln 2 out of the formulas.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import lambertw
+from scipy.special import lambertw, wrightomega
 
 from ..model.arrays import Bools, Floats, Ints
 from ..model.cells import Cells
@@ -24,10 +24,12 @@ def mu_nats(y: Floats) -> Floats:
 
     Near the branch point y = 0, forming y - 1 loses half of the digits, so a series takes over.
     """
-    small = y < _SERIES_BELOW
-    nats: Floats = lambertw((np.maximum(y, _SERIES_BELOW) - 1) / np.e).real + 1
-    if small.any():
-        nats[small] = np.polyval(_BRANCH_SERIES, np.sqrt(2 * np.maximum(y[small], 0)))
+    # W(x) = ω(ln x) for x > 0, and SciPy's real ω is three times as fast as its complex W.
+    nats: Floats = wrightomega(np.log(np.maximum(y, 2) - 1) - 1) + 1
+    if (low := y < 2).any():
+        series = np.polyval(_BRANCH_SERIES, np.sqrt(2 * np.maximum(y[low], 0)))
+        direct = lambertw((np.maximum(y[low], _SERIES_BELOW) - 1) / np.e).real + 1
+        nats[low] = np.where(y[low] < _SERIES_BELOW, series, direct)
     return nats
 
 

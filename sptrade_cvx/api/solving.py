@@ -1,7 +1,9 @@
 """``solve``, ``solve_many`` and ``trading_efficiency``."""
 
+import gc
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
@@ -80,7 +82,20 @@ def solve_many(
         tolerance=tolerance,
         time_limit=time_limit,
     )
-    return list(results_of(require_scenarios(scenarios), options))
+    with _collector_paused() if method == "closed-form" else nullcontext():
+        return list(results_of(require_scenarios(scenarios), options))
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Results hold no cycles, yet scanning the growing pile of them would double the time."""
+    was_running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_running:
+            gc.enable()
 
 
 def require_scenarios(scenarios: Iterable[Scenario]) -> Iterable[Scenario]:

@@ -24,6 +24,10 @@ class Plan(NamedTuple):
     link_bandwidth: Floats  # (S, K, M)
     link_power: Floats
 
+    def su_total(self) -> Floats:
+        """The power that goes to SUs."""
+        return _row_sum(self.su_power, self.link_power)
+
     def take(self, rows: Ints | slice) -> "Plan":
         return Plan._make(array[rows] for array in self)
 
@@ -44,10 +48,10 @@ def plan_rate(cells: Cells, plan: Plan) -> Floats:
     """R_total of equation (24)."""
     own = link_rate(cells.su_bandwidth, plan.su_power, cells.su_gain)
     traded = link_rate(plan.link_bandwidth, plan.link_power, cells.link_gain)
-    return row_sum(cells.su_weight * own, cells.link_weight * traded)
+    return _row_sum(cells.su_weight * own, cells.link_weight * traded)
 
 
-def row_sum(own: Floats, traded: Floats) -> Floats:
+def _row_sum(own: Floats, traded: Floats) -> Floats:
     # Summing each band first makes the total independent of how many links pad the batch.
     total: Floats = own.sum(axis=1) + traded.sum(axis=2).sum(axis=1)
     return total
@@ -59,7 +63,7 @@ def repair(cells: Cells, plan: Plan) -> Repaired:
     plan = _fill_bands(cells, plan)
     demand = np.where(plan.served, cells.mu_rate, 0.0)
     mu_power = required_power(demand, plan.kept_bandwidth, cells.mu_gain)
-    for_mus, for_sus = mu_power.sum(axis=1), row_sum(plan.su_power, plan.link_power)
+    for_mus, for_sus = mu_power.sum(axis=1), plan.su_total()
 
     most = np.where(for_sus > 0, np.maximum(cells.max_power - for_mus, 0) / for_sus, 1.0)
     scale = np.minimum(1.0, most)
@@ -74,7 +78,7 @@ def repair(cells: Cells, plan: Plan) -> Repaired:
         scaled = _scaled(plan, scale)
         rate = plan_rate(cells, scaled)
 
-    power = for_mus + row_sum(scaled.su_power, scaled.link_power)
+    power = for_mus + scaled.su_total()
     feasible = (
         np.isfinite(rate + power)
         & (power <= cells.max_power * (1 + _ROUNDING))
@@ -155,7 +159,7 @@ def _rate_elasticity(cells: Cells, plan: Plan) -> Floats:
     def slope(weight: Floats, bandwidth: Floats, received: Floats) -> Floats:
         return np.where(received > 0, weight * bandwidth / (1 + bandwidth / received), 0.0) / LN2
 
-    return row_sum(
+    return _row_sum(
         slope(cells.su_weight, cells.su_bandwidth, cells.su_gain * plan.su_power),
         slope(cells.link_weight, plan.link_bandwidth, cells.link_gain * plan.link_power),
     )

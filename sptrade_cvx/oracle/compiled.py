@@ -5,6 +5,7 @@ import threading
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
 
 from ..cones import Link
 from .formulations import Data, Model, feasible_set, subproblem
@@ -31,15 +32,15 @@ def prepared(
     # cvxpy keeps one compilation for each problem, so each solver gets a problem of its own.
     shape = len(data.own_band), mus, data.band_of.indptr.tobytes(), len(data.count_limit)
     slot = _local.slot(shape, formulation, solver, relaxed)
+    numbers = np.concatenate([np.ravel(leaf) for leaf in _leaves(data)])
     if not slot:
-        symbols = data._replace(
-            **{key: _symbol(value) for key, value in data._asdict().items() if key not in _STRUCTURE}
-        )
+        # One parameter holds them all, because cvxpy's checks on assignment are slow.
+        parameter = cp.Parameter(len(numbers))
+        symbols = _symbols(data, parameter)
         model = feasible_set(symbols, formulation, relaxed=relaxed)
-        slot.append((subproblem(symbols, model), model, _leaves(symbols)))
-    problem, model, parameters = slot[0]
-    for parameter, value in zip(parameters, _leaves(data), strict=True):
-        parameter.value = value
+        slot.append((subproblem(symbols, model), model, parameter))
+    problem, model, parameter = slot[0]
+    parameter.value = numbers
     return problem, model
 
 
@@ -48,8 +49,19 @@ def forget() -> None:
     vars(_local).clear()
 
 
-def _symbol(value: Any) -> Any:
-    return Link(*map(_symbol, value)) if isinstance(value, Link) else cp.Parameter(value.shape)
+def _symbols(data: Data, parameter: cp.Parameter) -> Data:
+    """The data with consecutive slices of the parameter in place of its numbers."""
+    used = 0
+
+    def symbol(value: Any) -> Any:
+        nonlocal used
+        if isinstance(value, Link):
+            return Link(*map(symbol, value))
+        used += value.size
+        return cp.reshape(parameter[used - value.size : used], value.shape, order="C")
+
+    values = data._asdict()
+    return data._replace(**{key: symbol(values[key]) for key in values if key not in _STRUCTURE})
 
 
 def _leaves(data: Data) -> list[Any]:

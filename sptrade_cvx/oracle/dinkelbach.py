@@ -8,14 +8,14 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Bools, Floats
 from ..model.cells import Cells
 from ..model.errors import InputError
 from ..model.regions import Regions, regions_of, round_selection
 from ..model.repair import Plan, plan_rate, points, repair
 from ..model.result import Step
 from ..model.tasks import Outcome, Point, Task
-from ..proof.tangent import Bound, bounds_at, tighten
+from ..proof.tangent import Bound, best_links, bounds_at, tighten
 from . import compiled, solvers
 from .centre import Centre, first_guess, recentre
 from .scaling import Scaling, Solution, centred_units
@@ -93,7 +93,7 @@ class _Iteration:
                 self.history.append(Step(ratio, None, rung.solver, status))
                 return
             rate = plan_rate(self.cells, solution.plan)
-            power = solution.mu_power.sum() + sum(a.sum() for a in solution.plan[1::3])
+            power = solution.mu_power.sum() + solution.plan.su_total()[0]
             achieved = float(self.cells.value(rate, power)[0])
             self.history.append(Step(ratio, achieved, rung.solver, status))
 
@@ -112,10 +112,8 @@ class _Iteration:
     def _solve_subproblem(
         self, rung: solvers.Rung, centre: Centre, ratio: float
     ) -> tuple[str, Solution | None]:
-        padded = self.cells.link_gain.size <= compiled.MAX_COMPILED_LINKS
-        scaling = Scaling(
-            self.cells, self.regions, centred_units(self.cells, centre), padded=padded
-        )
+        units = centred_units(self.cells, centre)
+        scaling = Scaling(self.cells, self.regions, units, self._links(rung, centre))
         try:
             problem, model = compiled.prepared(
                 scaling.data(ratio), self.oracle.formulation, rung.solver, relaxed=scaling.relaxed
@@ -132,6 +130,17 @@ class _Iteration:
             return status, None
         plan = Plan(plan.served, *(np.maximum(array, 0) for array in plan[1:]))
         return status, Solution(np.clip(share, 0, 1), plan, np.maximum(mu_power, 0), price)
+
+    def _links(self, rung: solvers.Rung, centre: Centre) -> Bools:
+        """The links to model. The bound always covers them all, so a poor choice cannot mislead."""
+        gain = self.cells.link_gain[0]
+        if gain.size <= compiled.MAX_COMPILED_LINKS:
+            return np.ones(gain.shape, dtype=bool)  # idle cones let scenarios share a compilation
+        if self.oracle.formulation == "full" or rung not in self.oracle.ladder[:2]:
+            return (gain > 0) | (np.arange(gain.shape[1]) == 0)
+        # As in column generation, a link enters if it prices out best somewhere near the duals.
+        price = self.bound.price if self.bound else 1 / centre.density
+        return best_links(self.cells, price * np.geomspace(0.25, 4, 9))
 
     def _adopt(
         self, solution: Solution, centre: Centre, achieved: float, rate: float, power: float

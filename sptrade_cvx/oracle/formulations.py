@@ -77,16 +77,15 @@ FORMULATIONS: dict[str, Trade] = {"reduced": reduced, "full": full}
 def feasible_set(d: Data, formulation: str, *, relaxed: bool, one: Any = 1.0) -> Model:
     """C1 to C7. ``one`` scales every constant: Charnes and Cooper make it a variable."""
     sus, (mus, links) = d.own_band.shape[0], d.band_of.shape
-    p_own, r_own = cp.Variable(sus), cp.Variable(sus)
-    b, p, r = cp.Variable(links), cp.Variable(links), cp.Variable(links)
+    p_own, b, p = cp.Variable(sus), cp.Variable(links), cp.Variable(links)
     w, q = cp.Variable(mus), cp.Variable(mus)
     rate, power = cp.Variable(), cp.Variable()
     x, c5 = _selection(d, one) if relaxed else (one * cp.Constant([1.0] * mus), [])
+    r_own, own_hypograph = _weighable(d.own.rate(one * d.own_band, p_own))  # (2)
+    r, traded_hypograph = _weighable(d.traded.rate(b, p))  # (3)
 
     constraints = [
-        r_own <= d.own.rate(one * d.own_band, p_own),  # (2)
-        r <= d.traded.rate(b, p),  # (3)
-        rate == d.own_weight @ r_own + d.traded_weight @ r,  # (24)
+        rate <= d.own_weight @ r_own + d.traded_weight @ r,  # (24)
         power == d.own_cost @ p_own + d.traded_cost @ p + d.mu_cost @ q,
         c1 := power <= one * d.max_power,  # C1
         *FORMULATIONS[formulation](d, x, b, w, q),  # C2, C3
@@ -95,6 +94,8 @@ def feasible_set(d: Data, formulation: str, *, relaxed: bool, one: Any = 1.0) ->
         # C6, b >= 0 and w >= 0, is part of the cones, and so is q >= 0.
         p_own >= 0,  # C7
         p >= 0,
+        *own_hypograph,
+        *traded_hypograph,
     ]
     return Model(x, p_own, b, p, w, q, rate, power, c1, c4, constraints)
 
@@ -102,6 +103,14 @@ def feasible_set(d: Data, formulation: str, *, relaxed: bool, one: Any = 1.0) ->
 def subproblem(d: Data, model: Model) -> cp.Problem:
     """Maximise R_total - q P_total, less the constant q P_c."""
     return cp.Problem(cp.Maximize(model.rate - d.price * model.power), model.constraints)
+
+
+def _weighable(rates: cp.Expression) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """DPP forbids a parameter times an expression with parameters; a variable must stand in."""
+    if not rates.parameters():
+        return rates, []
+    stand_in = cp.Variable(rates.shape)
+    return stand_in, [stand_in <= rates]
 
 
 def _selection(d: Data, one: Any) -> tuple[cp.Expression, list[cp.Constraint]]:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from ..cones import Link
-from ..model.arrays import Floats
+from ..model.arrays import Bools, Floats
 from ..model.cells import Cells
 from ..model.physics import LN2, required_power
 from ..model.regions import Regions
@@ -87,15 +87,14 @@ class Scaling:
     cvxpy has no empty variables, so with no MU in play there is one that neither asks nor offers.
     """
 
-    def __init__(self, cells: Cells, regions: Regions, units: Units, *, padded: bool) -> None:
+    def __init__(self, cells: Cells, regions: Regions, units: Units, links: Bools) -> None:
+        """``links`` (K, M) marks the links to model, at least one on each band."""
         self.cells, self.regions, self.units = cells, regions, units
         least = required_power(cells.mu_rate[0], cells.mu_bandwidth[0], cells.mu_gain[0])
         self.optional = regions.optional[0] & (least <= units.most_power)
         self.mus = regions.required[0] | self.optional
         self.relaxed = bool(self.optional.any())
-        # Padding costs some idle cones, but lets many scenarios share one compiled model.
-        self.links = self.mus[:, None] & ((cells.link_gain[0] > 0) | padded)
-        self.links[:, 0] = self.mus
+        self.links = self.mus[:, None] & links
 
     def data(self, ratio: float) -> Data:
         """The subproblem's coefficients at q = ratio."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.arrays import Floats, read_only
+from ..model.arrays import Bools, Floats, read_only
 from ..model.cells import Cells
 from ..model.physics import LN2
 from ..model.regions import Regions
@@ -85,6 +85,13 @@ def tighten(cells: Cells, regions: Regions, price: float) -> Bound:
             tried = bounds_at(cells, regions, centre * np.exp(width * grid)).best()
         best = tried if tried.bound < best.bound else best
         centre, width = tried.price, width / 8
+    return best
+
+
+def best_links(cells: Cells, prices: Floats) -> Bools:
+    """For one row, the links that are worth the most on their band at any of these prices."""
+    worth = _worth(cells.link_weight, cells.link_gain, 1 / (prices[:, None, None] * LN2))
+    best: Bools = (worth.argmax(axis=2)[:, :, None] == np.arange(worth.shape[2])).any(axis=0)
     return best
 
 

@@ -12,8 +12,12 @@ from ..model.regions import round_selection
 from ..model.tasks import Limit, Task
 from .search import Node, Search, Steps, relax
 
-# A count this far from whole is clearly fractional; below the second it is a solver's noise.
-_CLEAR, _NOISE = 1e-3, 1e-7
+# A relaxed x this close to whole is first rounded and solved, which often closes the node.
+_NEARLY_WHOLE = 1e-3
+# How far from whole a count must be to branch on. The first is above a conic solver's noise. It
+# must be small all the same: passing over the count of some twins leads to branching on each.
+_FRACTIONAL = 1e-6, 1e-10
+_ROUND_EVERY = 8
 
 
 def exact(search: Search) -> Steps:
@@ -50,21 +54,21 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
     while waiting and not is_closed(node := heapq.heappop(waiting)[2]):
         if (share := node.outcome.share) is None:
             continue
-        split = choose_split(share[order], load, _CLEAR)
         if node is root and improve and search.best is None:
             yield from try_rounding(node, share, 0.5)
-            for offset in (_CLEAR, 1 - _CLEAR):
+            for offset in (_NEARLY_WHOLE, 1 - _NEARLY_WHOLE):
                 if search.best is None:
                     yield from try_rounding(node, share, offset)
         if search.out_of_time():
             return
-        if split is None or (improve and node.outcome.point is None and search.nodes % 8 == 7):
+        nearly_whole = np.minimum(share, 1 - share).max(initial=0.0) < _NEARLY_WHOLE
+        if nearly_whole or (improve and search.nodes % _ROUND_EVERY == _ROUND_EVERY - 1):
             yield from try_rounding(node, share, 0.5)
-        split = split or choose_split(share[order], load, _NOISE)
-        sides = _sides(node.limits, split) if split and not is_closed(node) else None
-        if split is None or sides is None:
+        splits = (choose_split(share[order], load, node.limits, least) for least in _FRACTIONAL)
+        if is_closed(node) or (split := next(filter(None, splits), None)) is None:
             continue
 
+        sides = _sides(node.limits, split)
         outcomes = yield [Task(None, side, rank, search.cutoff, node.outcome) for side in sides]
         children = []
         for side, outcome in zip(sides, outcomes, strict=True):
@@ -80,7 +84,7 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
         search.nodes += 2
 
 
-def choose_split(share: Floats, load: Floats, threshold: float) -> Split | None:
+def choose_split(share: Floats, load: Floats, limits: tuple[Limit, ...], threshold: float) -> Split | None:
     """The widest group of similar MUs in which a fractional number is served.
 
     Both arrays are sorted by load. The first group is all MUs, and each group halves at the middle
@@ -91,7 +95,9 @@ def choose_split(share: Floats, load: Floats, threshold: float) -> Split | None:
 
     def fractional(start: int, stop: int) -> Split | None:
         served = float(count[stop] - count[start])
-        return Split(start, stop, int(served)) if abs(served - round(served)) > threshold else None
+        limit = _limit_on(start, stop, limits)
+        divides = limit.least < served < limit.most and abs(served - round(served)) > threshold
+        return Split(start, stop, int(served)) if divides else None
 
     start, stop = 0, len(share)
     split = fractional(start, stop)
@@ -107,14 +113,14 @@ def choose_split(share: Floats, load: Floats, threshold: float) -> Split | None:
     return split
 
 
-def _sides(limits: tuple[Limit, ...], split: Split) -> list[tuple[Limit, ...]] | None:
-    """The limits on each side of the split, or None if it would not divide anything."""
-    span = split.start, split.stop
-    whole = Limit(*span, 0, split.stop - split.start)
-    current = next((limit for limit in limits if limit[:2] == span), whole)
-    if not current.least <= split.at_most < current.most:
-        return None
-    others = [limit for limit in limits if limit[:2] != span]
+def _limit_on(start: int, stop: int, limits: tuple[Limit, ...]) -> Limit:
+    unlimited = Limit(start, stop, 0, stop - start)
+    return next((limit for limit in limits if limit[:2] == (start, stop)), unlimited)
+
+
+def _sides(limits: tuple[Limit, ...], split: Split) -> list[tuple[Limit, ...]]:
+    current = _limit_on(split.start, split.stop, limits)
+    others = [limit for limit in limits if limit != current]
     return [
         tuple(sorted([*others, side], key=lambda limit: limit.stop - limit.start))
         for side in (current._replace(most=split.at_most), current._replace(least=split.at_most + 1))
