@@ -17,10 +17,10 @@ from ..model.repair import Plan
 from ..model.result import Step
 from .theorem2 import mu_nats
 
-_ACCURACY = 1e-11
+_ACCURACY = 1e-13
 _MAX_DINKELBACH_STEPS = 60
 _MAX_CUTS = 600
-_MAX_DOUBLINGS = 400
+_MAX_WIDENINGS = 200
 
 
 class Misprints(NamedTuple):
@@ -33,7 +33,6 @@ class Misprints(NamedTuple):
 class Primal(NamedTuple):
     rate: float
     power: float
-    price: float
     plan: Plan
 
 
@@ -58,7 +57,8 @@ class Algorithm1:
                 break
             history.append(Step(q, achieved, "ellipsoid", "converged"))
             # The paper stops once R - q P <= ε, which assumes that q = 1 lies below the optimum.
-            if abs(achieved - q) <= _ACCURACY * q or (len(history) > 2 and 0 < achieved < q):
+            was_achieved = len(history) > 1 and history[-2].achieved == q
+            if was_achieved and achieved - q <= _ACCURACY * q:
                 break
             q = achieved or q / 1e3
         return primal, history
@@ -85,26 +85,25 @@ class Algorithm1:
         return Primal(
             float(cells.su_bandwidth[0] @ own_bits + (traded * bits).sum()),
             float(su_power.sum() + link_power.sum() + mu_power.sum()),
-            float(price / (1 + mu)),
             Plan(*(array[None] for array in (self.served, su_power, kept, traded, link_power))),
         )
 
-    def _subgradient(self, primal: Primal) -> Floats:
-        power = primal.power * (self.over_xi if self.misprints.in_19 else 1.0)
-        spare_power = float(self.cells.max_power[0]) - power  # (19)
-        return np.array([spare_power, primal.rate - self.cells.min_rate[0]])  # (20)
-
     def _solve_dual(self, q: float) -> Primal:
-        def slack(lam: float, mu: float) -> Floats:
-            return self._subgradient(self.theorem2(q, lam, mu))
+        budget = float(self.cells.max_power[0])
 
-        if self.over_xi and (slack(0, 0) >= 0).all():
+        def subgradient(lam: float, mu: float) -> Floats:
+            primal = self.theorem2(q, lam, mu)
+            power = primal.power * (self.over_xi if self.misprints.in_19 else 1.0)
+            return np.array([budget - power, primal.rate - self.cells.min_rate[0]])  # (19), (20)
+
+        if self.over_xi and (subgradient(0, 0) >= 0).all():
             return self.theorem2(q, 0, 0)
         # The paper leaves the first ellipsoid open. It is drawn around a box that is widened until
-        # λ alone can meet C1, and μ alone C4.
-        start = q * self.over_xi or q
-        most_lam = _first_enough(start, lambda lam: slack(lam, 0)[0] >= 0)
-        most_mu = _first_enough(1.0, lambda mu: slack(0, mu)[1] >= 0) if self.over_xi else 1.0
+        # μ alone can meet C4, and λ alone C1.
+        most_mu = _first_enough(1.0, lambda mu: q * self.over_xi == 0 or subgradient(0, mu)[1] >= 0)
+        if budget == math.inf:  # any budget that cannot bind keeps the subgradient finite
+            budget = 2 * self.theorem2(q, 0, most_mu).power * max(self.over_xi, 1)
+        most_lam = _first_enough(q * self.over_xi or q, lambda lam: subgradient(lam, 0)[0] >= 0)
         box = np.array([most_lam, most_mu])
         centre, axes = box / 2, np.diag(box)
 
@@ -113,8 +112,7 @@ class Algorithm1:
             if (centre < 0).any():
                 cut = -np.eye(2)[centre.argmin()]
             else:
-                last, cut = centre, slack(*centre)
-                cut = np.array([1.0, 0.0]) if cut[0] == math.inf else cut  # no C1, so λ = 0
+                last, cut = centre, subgradient(*centre)
             direction = axes.T @ (cut / np.abs(cut).max())
             direction /= math.hypot(*direction)
             extent = np.hypot(axes[:, 0], axes[:, 1])
@@ -129,4 +127,4 @@ class Algorithm1:
 
 def _first_enough(start: float, enough: Callable[[float], bool]) -> float:
     """The first of start, 4 start, 16 start ... that is enough; ``start`` if none is."""
-    return next((x for n in range(_MAX_DOUBLINGS // 2) if enough(x := start * 4.0**n)), start)
+    return next((x for n in range(_MAX_WIDENINGS) if enough(x := start * 4.0**n)), start)

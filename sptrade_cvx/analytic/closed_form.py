@@ -19,6 +19,9 @@ from .water_level import Levels, find_levels
 
 # Just above the optimal price the bound is ν ξ itself. Just below, rounding counts P / P_c times.
 _PRICE_MARGIN = 2e-13
+# At low SNR even the nearest float to the level misses a binding constraint by many roundings.
+# The powers are pushed past it by this much, and repair then lands on it exactly.
+_OVERSHOOT = 1e-7
 
 
 @dataclass(frozen=True)
@@ -32,11 +35,11 @@ class ClosedForm:
         nearby = np.array([task.near.price if task.near else math.nan for task in tasks])
         levels = find_levels(cells, regions, 1 / (nearby * LN2))
         plan, share = _optimal_plan(cells, regions, levels)
-        repaired = repair(cells, plan)
+        repaired = repair(cells, plan.scaled(1 + _OVERSHOOT * levels.binding * (levels.mix == 0)))
         fractional = (share != plan.served).any(axis=1)
         repaired.value[fractional] = np.nan
 
-        price = (1 + _PRICE_MARGIN * levels.unconstrained) / (levels.level * LN2)
+        price = (1 + _PRICE_MARGIN * (levels.binding == 0)) / (levels.priced_level * LN2)
         price[levels.useless] = 0.0
         bound, price, multipliers, load = bounds_at(cells, regions, price)
         outcomes = list(

@@ -17,8 +17,8 @@ from .theorem2 import Filling, fill
 
 _MAX_STEPS = 200
 _EPS = float(np.finfo(float).eps)
-# Newton's error is about the square of its last step, so this is machine precision.
-_NEWTON_DONE = 1e-9
+# Newton stops at steps this small. At a free peak the loss is the square of the step.
+_AT_PEAK, _AT_CONSTRAINT = 1e-9, 1e-12
 
 
 class Levels(NamedTuple):
@@ -27,7 +27,10 @@ class Levels(NamedTuple):
     level: Floats
     other_level: Floats
     mix: Floats
-    unconstrained: Bools
+    priced_level: Floats
+    """One Newton step on. The bound needs that accuracy; the allocation could cross a jump."""
+    binding: Ints
+    """1 where C1 holds the level down, -1 where C4 holds it up, else 0."""
     useless: Bools
     """No SU can get any rate."""
     steps: Ints
@@ -46,7 +49,8 @@ def find_levels(cells: Cells, regions: Regions, start: Floats) -> Levels:
         level.copy(),
         level.copy(),
         np.zeros(count),
-        np.zeros(count, dtype=bool),
+        level.copy(),
+        np.zeros(count, dtype=np.intp),
         useless,
         np.zeros(count, dtype=np.intp),
     )
@@ -58,13 +62,14 @@ def find_levels(cells: Cells, regions: Regions, start: Floats) -> Levels:
     hopeless = useless | regions.impossible
     for step in range(1, _MAX_STEPS + 1):
         here = fill(cells, regions, level)
-        too_high, newton, unconstrained = _judge(cells, here, level)
+        too_high, newton, binding = _judge(cells, here, level)
         state = np.stack([level, here.rate, here.power])
         above, below = np.where(too_high, state, above), np.where(too_high, below, state)
         other = np.where(too_high, below, above)
 
         move = np.abs(np.log(newton / level))
-        settled = (move * np.maximum(here.growth / here.rate, 1) <= _NEWTON_DONE) | (move <= _EPS)
+        small = np.where(binding == 0, _AT_PEAK, _AT_CONSTRAINT)
+        settled = (move * np.maximum(here.growth / here.rate, 1) <= small) | (move <= 2 * _EPS)
         loss = (here.rate - other[1]) - (here.power - other[2]) / level
         tied = (loss <= 16 * _EPS * (here.rate + here.power / level)) & (
             above[1] > 0  # on the flat stretch where no SU is lit, every level ties
@@ -73,14 +78,15 @@ def find_levels(cells: Cells, regions: Regions, start: Floats) -> Levels:
         done = settled | tied | hopeless | (too_high & (level <= lowest)) | (step == _MAX_STEPS)
         if done.any():
             inside = ~(newton <= below[0]) & ~(newton >= above[0]) & (newton < np.inf)
-            take_step = (settled | (tied & unconstrained & inside)) & ~hopeless
+            take_step = (settled | (tied & (binding == 0) & inside)) & ~hopeless
             mix = _mix(cells, below, above)
             mix = np.where(tied & ~take_step, np.where(too_high, 1 - mix, mix), 0.0)
             finished = rows[done]
-            found.level[finished] = np.where(take_step, newton, level)[done]
+            found.level[finished] = level[done]
+            found.priced_level[finished] = np.where(take_step, newton, level)[done]
             found.other_level[finished] = other[0, done]
             found.mix[finished] = mix[done]
-            found.unconstrained[finished] = (unconstrained & ~hopeless)[done]
+            found.binding[finished] = binding[done]
             found.steps[finished] = step
             if done.all():
                 break
@@ -99,15 +105,15 @@ def find_levels(cells: Cells, regions: Regions, start: Floats) -> Levels:
     return found
 
 
-def _judge(cells: Cells, here: Filling, level: Floats) -> tuple[Bools, Floats, Bools]:
-    """Whether the level is too high, Newton's next level, and whether neither C1 nor C4 sets it."""
+def _judge(cells: Cells, here: Filling, level: Floats) -> tuple[Bools, Floats, Ints]:
+    """Whether the level is too high, Newton's next level, and the constraint that sets it."""
     floor = LN2 * cells.min_rate
     for_ratio = (here.power + cells.fixed_cost / cells.power_cost) / here.rate  # Dinkelbach's step
     for_floor = np.where(floor > 0, level * np.exp((floor - here.rate) / here.growth), 0.0)
     for_budget = level + (cells.max_power - here.power) / here.growth
     too_high = (here.power > cells.max_power) | ((level > for_ratio) & (here.rate > floor))
     newton = np.minimum(for_budget, np.maximum(for_ratio, for_floor))
-    return too_high, newton, newton == for_ratio
+    return too_high, newton, np.where(newton == for_ratio, 0, np.where(newton == for_budget, 1, -1))
 
 
 def _next_level(

@@ -28,6 +28,13 @@ class Plan(NamedTuple):
         """The power that goes to SUs."""
         return _row_sum(self.su_power, self.link_power)
 
+    def scaled(self, scale: Floats) -> "Plan":
+        """With the SUs' powers in each row multiplied by its scale."""
+        return self._replace(
+            su_power=self.su_power * scale[:, None],
+            link_power=self.link_power * scale[:, None, None],
+        )
+
     def take(self, rows: Ints | slice) -> "Plan":
         return Plan._make(array[rows] for array in self)
 
@@ -67,7 +74,7 @@ def repair(cells: Cells, plan: Plan) -> Repaired:
 
     most = np.where(for_sus > 0, np.maximum(cells.max_power - for_mus, 0) / for_sus, 1.0)
     scale = np.minimum(1.0, most)
-    scaled = _scaled(plan, scale)
+    scaled = plan.scaled(scale)
     rate = plan_rate(cells, scaled)
     for _ in range(_NEWTON_STEPS):
         short = (rate < cells.min_rate * (1 - _ROUNDING / 10)) & (scale < most) & (rate > 0)
@@ -75,7 +82,7 @@ def repair(cells: Cells, plan: Plan) -> Repaired:
             break
         step = (cells.min_rate - rate) / _rate_elasticity(cells, scaled)
         scale = np.where(short, np.minimum(scale * (1 + step), most), scale)
-        scaled = _scaled(plan, scale)
+        scaled = plan.scaled(scale)
         rate = plan_rate(cells, scaled)
 
     power = for_mus + scaled.su_total()
@@ -144,12 +151,6 @@ def _fill_bands(cells: Cells, plan: Plan) -> Plan:
         np.where(needy & (total == 0), band, kept),
         np.where(used, wanted / total[:, :, None] * (band - kept)[:, :, None], 0.0),
         np.where(used, plan.link_power, 0.0),
-    )
-
-
-def _scaled(plan: Plan, scale: Floats) -> Plan:
-    return plan._replace(
-        su_power=plan.su_power * scale[:, None], link_power=plan.link_power * scale[:, None, None]
     )
 
 

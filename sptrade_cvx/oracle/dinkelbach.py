@@ -74,9 +74,9 @@ class _Iteration:
                 break
             if index == 0 and near and isinstance(near.memo, Centre):
                 centre = near.memo
-            elif self.centre is not None and index % 3:  # now and then, forget a poor centre
+            elif self.centre is not None and index != len(self.oracle.ladder) - 1:
                 centre = self.centre
-            else:
+            else:  # the last rung starts afresh, in case the centre was the trouble
                 centre = first_guess(self.cells, self.regions)
             self._iterate(rung, centre)
             if not self.tight and not self._settled(self.oracle.tolerance / 2):
@@ -104,9 +104,11 @@ class _Iteration:
             self._adopt(solution, centre, achieved, float(rate[0]), power)
             if self._settled(self.oracle.tolerance / 10) or self._late():
                 return
-            if 0 < achieved <= best * (1 + 1e-13) or (achieved == 0 and ratio < centre.ratio(self.cells) / 1e6):
+            stalled = achieved <= best * (1 + 1e-13)
+            if stalled and (achieved > 0 or ratio < centre.ratio(self.cells) / 1e6):
                 return
             best = max(best, achieved)
+            # A ratio above the optimum switches every link off; come down from it gently.
             ratio = achieved if achieved > ratio / 1e3 else ratio / 10
 
     def _solve_subproblem(
@@ -191,17 +193,17 @@ class _Iteration:
             self.bound = bound
 
     def _settled(self, tolerance: float) -> bool:
+        """Whether the bound is closed, or the relaxation is known well enough to branch on."""
         if self.bound is None:
             return False
-        bound = self.bound.bound
-        if bound <= self.task.cutoff or (self.point and bound <= self.point.value * (1 + tolerance)):
+        to_beat = max(self.task.cutoff, self.point.value * (1 + tolerance) if self.point else -math.inf)
+        if self.bound.bound <= to_beat:
             return True
         if self.share is None or not self.regions.optional.any():
             return False
-        fractional = np.abs(self.share - 0.5).min() < 0.499
-        close = bound <= self.relaxed_value * (1 + _BRANCHING_ACCURACY)
-        beats = self.relaxed_value > max(self.task.cutoff, self.point.value * (1 + tolerance) if self.point else 0)
-        return bool(close and (self.tight or (fractional and beats)))
+        must_branch = np.abs(self.share - 0.5).min() < 0.499 and self.relaxed_value > to_beat
+        close = self.bound.bound <= self.relaxed_value * (1 + _BRANCHING_ACCURACY)
+        return bool(close and (must_branch or self.tight))
 
     def _late(self) -> bool:
         return time.perf_counter() > self.deadline

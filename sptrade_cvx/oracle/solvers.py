@@ -28,8 +28,10 @@ _LADDER = (
     Rung("CLARABEL", 1e-13, (_KEEP, ("max_step_fraction", 0.8), ("equilibrate_enable", False))),
     Rung("CLARABEL", 1e-9, (_KEEP, ("max_step_fraction", 0.9))),
     Rung("ECOS", 1e-10),
-    Rung("ECOS", 1e-12),
     Rung("ECOS", None),
+    Rung("ECOS", 1e-4),  # ECOS returns nothing when it fails; a rough point gives a better centre
+    Rung("ECOS", 1e-9),
+    Rung("ECOS", 1e-12),
     Rung("SCS", 1e-10),
     Rung("SCS", 1e-12, (("normalize", False),)),
 )

@@ -48,15 +48,15 @@ def bounds_at(cells: Cells, regions: Regions, price: Floats) -> Bounds:
     """The best tangent at each price. A single row may be tried against many prices."""
     price = np.where((price >= 0) & (price < np.inf), price, 0.0)
     level = (1 / (price * LN2))[:, None]
-    own = _worth(cells.su_weight, cells.su_gain, level)
+    own = link_worth(cells.su_weight, cells.su_gain, level)
     own = np.where(cells.su_bandwidth > 0, cells.su_bandwidth * own, 0.0).sum(axis=1)
-    traded = _worth(cells.link_weight, cells.link_gain, level[:, :, None]).max(axis=2)
+    traded = link_worth(cells.link_weight, cells.link_gain, level[:, :, None]).max(axis=2)
 
-    nats = _balancing_nats(cells, traded, level)
+    nats = balancing_nats(cells, traded, level)
     # Shading η down is free, while a hair too much would be charged on the whole band.
     multipliers = np.exp(nats) / (cells.mu_gain * level) * (1 - 2 * _TERM_ERROR)
     multipliers = np.where((cells.mu_rate > 0) & (multipliers < np.inf), multipliers, 0.0)
-    worth = np.maximum(traded, _worth(multipliers, cells.mu_gain, level))
+    worth = np.maximum(traded, link_worth(multipliers, cells.mu_gain, level))
     earned = np.where(cells.mu_bandwidth > 0, cells.mu_bandwidth * worth, 0.0)
     surplus = earned * (1 + 2 * _EPS) - multipliers * cells.mu_rate * (1 - 2 * _EPS)
     surplus = np.where(np.isnan(surplus), np.inf, surplus)
@@ -90,12 +90,12 @@ def tighten(cells: Cells, regions: Regions, price: float) -> Bound:
 
 def best_links(cells: Cells, prices: Floats) -> Bools:
     """For one row, the links that are worth the most on their band at any of these prices."""
-    worth = _worth(cells.link_weight, cells.link_gain, 1 / (prices[:, None, None] * LN2))
+    worth = link_worth(cells.link_weight, cells.link_gain, 1 / (prices[:, None, None] * LN2))
     best: Bools = (worth.argmax(axis=2)[:, :, None] == np.arange(worth.shape[2])).any(axis=0)
     return best
 
 
-def _worth(weight: Floats, gain: Floats, level: Floats) -> Floats:
+def link_worth(weight: Floats, gain: Floats, level: Floats) -> Floats:
     """An upper bound on φ(a, γ), the most that a hertz yields above the cost of its power."""
     z = weight * (gain * level) * (1 + _TERM_ERROR)
     phi = weight * (np.log(z) * (1 + _TERM_ERROR) - (z - 1) / z) / LN2
@@ -103,7 +103,7 @@ def _worth(weight: Floats, gain: Floats, level: Floats) -> Floats:
     return np.where(z > 1, np.where(z < np.inf, np.maximum(phi, _SMALLEST), np.inf), 0.0)
 
 
-def _balancing_nats(cells: Cells, traded: Floats, level: Floats) -> Floats:
+def balancing_nats(cells: Cells, traded: Floats, level: Floats) -> Floats:
     """ln z for the η that minimises s_k: where the MU's φ meets the SUs', or its band runs out."""
     target = np.fmax(traded * LN2 * cells.mu_gain * level, 1e-24)
     log_target = np.log(target)

@@ -99,17 +99,18 @@ def choose_split(share: Floats, load: Floats, limits: tuple[Limit, ...], thresho
         divides = limit.least < served < limit.most and abs(served - round(served)) > threshold
         return Split(start, stop, int(served)) if divides else None
 
-    start, stop = 0, len(share)
-    split = fractional(start, stop)
-    while split is None and stop - start > 1 and doubt[stop] - doubt[start] > threshold:
+    split = fractional(0, len(share))
+    groups = [(0.0, 0, len(share))]  # a heap, with the widest range of loads first
+    while split is None and groups:
+        _, start, stop = heapq.heappop(groups)
+        if stop - start < 2 or doubt[stop] - doubt[start] <= threshold:
+            continue
         middle = int(np.searchsorted(load, load[start] / 2 + load[stop - 1] / 2, side="right"))
         if not start < middle < stop:
             middle = (start + stop) // 2
         split = fractional(middle, stop) or fractional(start, middle)
-        if doubt[middle] - doubt[start] > doubt[stop] - doubt[middle]:
-            stop = middle
-        else:
-            start = middle
+        for first, end in ((start, middle), (middle, stop)):
+            heapq.heappush(groups, (load[first] - load[end - 1], first, end))
     return split
 
 
