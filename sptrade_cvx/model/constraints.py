@@ -1,5 +1,6 @@
 """Constraints C1 to C7 of problem (10), and by how much an allocation breaks them."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,6 +19,8 @@ class Violation(NamedTuple):
     constraint: str
     amount: float
     unit: str
+    share: float
+    """The amount relative to the limit."""
     sentence: str
 
 
@@ -29,37 +32,38 @@ def violations(scenario: Scenario, allocation: Allocation, tolerance: float) -> 
     """
     a, found = allocation, []
 
-    def report(constraint: str, amount: float, unit: str, template: str) -> None:
+    def report(constraint: str, amount: float, size: float, unit: str, template: str) -> None:
         sentence = template.format(format_quantity(amount, unit).strip())
-        found.append(Violation(constraint, float(amount), unit, f"{constraint}: {sentence}."))
+        share = float(amount / size) if size > 0 else math.inf
+        found.append(Violation(constraint, float(amount), unit, share, f"{constraint}: {sentence}."))
 
     power = physics.transmit_power(a)
     if power > scenario.max_power * (1 + tolerance):
         limit = format_quantity(scenario.max_power, "W")
         text = f"the transmit power is {{}} above the limit of {limit}"
-        report("C1", power - scenario.max_power, "W", text)
+        report("C1", power - scenario.max_power, scenario.max_power, "W", text)
 
     band = scenario.mu_bandwidth
     excess = a.traded_bandwidth.sum(axis=1) + a.kept_bandwidth - a.served * band
     for k in np.flatnonzero(excess > tolerance * band):
         text = "is overdrawn by {}" if a.served[k] else "is not for use, yet {} of it is taken"
         state = "" if a.served[k] else ", who is not served,"
-        report("C2", excess[k], "Hz", f"the band of MU {k + 1}{state} {text}")
+        report("C2", excess[k], band[k], "Hz", f"the band of MU {k + 1}{state} {text}")
 
     shortfall = a.served * scenario.mu_rate - physics.mu_rates(scenario, a)
     for k in np.flatnonzero(shortfall > tolerance * scenario.mu_rate):
         needed = format_quantity(scenario.mu_rate[k], "bit/s")
-        report("C3", shortfall[k], "bit/s", f"MU {k + 1} is {{}} short of its rate of {needed}")
+        report("C3", shortfall[k], scenario.mu_rate[k], "bit/s", f"MU {k + 1} is {{}} short of its rate of {needed}")
 
     rate = physics.total_rate(scenario, a)
     if rate < scenario.min_rate * (1 - tolerance):
         floor = format_quantity(scenario.min_rate, "bit/s")
         text = f"the SUs' total rate is {{}} short of the floor of {floor}"
-        report("C4", scenario.min_rate - rate, "bit/s", text)
+        report("C4", scenario.min_rate - rate, scenario.min_rate, "bit/s", text)
 
     for k in np.flatnonzero(~np.isin(a.served, (0, 1))):
         amount = min(abs(a.served[k]), abs(a.served[k] - 1))
-        report("C5", amount, "", f"served is {a.served[k]:.10g} for MU {k + 1}, not 0 or 1")
+        report("C5", amount, 1.0, "", f"served is {a.served[k]:.10g} for MU {k + 1}, not 0 or 1")
 
     for constraint, unit, key, size in (
         ("C6", "Hz", "kept_bandwidth", band),
@@ -69,8 +73,10 @@ def violations(scenario: Scenario, allocation: Allocation, tolerance: float) -> 
         ("C7", "W", "traded_power", abs(power)),
     ):
         values = getattr(a, key)
-        for owner, value in entries(key, values, values < -tolerance * size):
-            report(constraint, -value, unit, f"{key} of {owner} is negative by {{}}")
+        sizes = np.broadcast_to(size, values.shape)
+        negative = values < -tolerance * sizes
+        for (owner, value), of in zip(entries(key, values, negative), sizes[negative], strict=True):
+            report(constraint, -value, of, unit, f"{key} of {owner} is negative by {{}}")
     return found
 
 

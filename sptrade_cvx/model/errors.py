@@ -1,6 +1,7 @@
 """The errors that the package raises on purpose."""
 
 import difflib
+import numbers
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 
@@ -23,7 +24,7 @@ def located(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        raise InputError(f"{place}: {error}" if place else str(error)) from None
 
 
 def quoted(value: object) -> str:
@@ -45,3 +46,8 @@ def unknown(kind: str, name: object, known: Collection[str]) -> InputError:
 def require_choice(kind: str, name: object, known: Collection[str]) -> None:
     if not isinstance(name, str) or name not in known:
         raise unknown(kind, name, known)
+
+
+def require_whole(name: str, value: object, least: int) -> None:
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {quoted(value)}")

@@ -123,6 +123,7 @@ _READERS: dict[str, Any] = {
     "nodes": to_integer,
     "fixed_selection": _flag,
     "history": _history,
-    "allocation": Allocation.from_dict,
-    "certificate": Certificate.from_dict,
+    "status": lambda value: _text(value).strip().lower(),
+    "allocation": lambda value: value if isinstance(value, Allocation) else Allocation.from_dict(value),
+    "certificate": lambda value: value if isinstance(value, Certificate) else Certificate.from_dict(value),
 }

@@ -1,6 +1,5 @@
 """Named families of scenarios. Each changes the paper's set-up to stress one thing."""
 
-import numbers
 import zlib
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from ..model.errors import InputError, quoted, require_choice
+from ..model.errors import InputError, quoted, require_choice, require_whole
 from ..model.physics import link_rate, required_power
 from ..model.scenario import Scenario, require_size
 from .channels import PAPER, Channel, draw_gains
@@ -158,11 +157,6 @@ def regime_of(scenario: Scenario) -> str:
     """The regime that a scenario's name points to, or ``other``."""
     name, _, index = (scenario.name or "").rpartition("-")
     return name if name in REGIMES and index.isdigit() else "other"
-
-
-def require_whole(name: str, value: object, least: int) -> None:
-    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {quoted(value)}")
 
 
 def _draw(regime: str, index: int, seed: int, mus: int, sus: int, channel: Channel) -> Scenario:

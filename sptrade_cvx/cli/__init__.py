@@ -1,0 +1,61 @@
+"""The command line: arguments and display only."""
+
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from .. import __version__
+from ..files.tables import printable
+from ..model.errors import SptradeError
+from .check import check
+from .generate import generate
+from .shared import BAD_INPUT, INTERRUPTED
+from .solve import solve
+from .verify import verify
+
+
+@click.group(
+    commands=[verify, solve, check, generate],
+    context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
+)
+@click.version_option(__version__, prog_name="sptrade-cvx")
+def commands() -> None:
+    """A certified oracle for energy-efficient spectrum-power trading.
+
+    Start with: sptrade-cvx verify
+
+    Exit status: 0 done; 1 something was unsolved, or a verdict was not optimal; 2 bad input.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a console may have no ξ
+    try:
+        status = commands.main(arguments, "sptrade-cvx", standalone_mode=False)
+        sys.stdout.flush()
+    except click.exceptions.NoArgsIsHelpError as error:
+        click.echo(error.format_message(), err=True)
+        status = BAD_INPUT
+    except click.ClickException as error:
+        status = _fail(error.format_message())
+    except SptradeError as error:
+        status = _fail(str(error))
+    except MemoryError:
+        status = _fail("there is not enough memory for this input")
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted. A verify, bench or figures run resumes if you repeat it.", err=True)
+        status = INTERRUPTED
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again at exit
+        status = 1 if isinstance(error, BrokenPipeError) else _fail(str(error))
+    sys.exit(status or 0)
+
+
+def _fail(message: str) -> int:
+    click.echo(f"error: {printable(message)}", err=True)
+    return BAD_INPUT

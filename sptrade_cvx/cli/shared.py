@@ -1,0 +1,61 @@
+"""Options and exit statuses that several commands have in common."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..studies.channels import PENETRATION
+from ..studies.regimes import MIX, REGIMES
+
+NOT_OPTIMAL, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+PATH = click.Path(path_type=Path, readable=False)
+json_option = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object a line, for each scenario."
+)
+seed_option = click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the draws.")
+penetration_option = click.option(
+    "--penetration",
+    type=click.Choice(PENETRATION),
+    default=PENETRATION[0],
+    help="The links that have the 20 dB penetration loss.",
+)
+verdict_tolerance_option = click.option(
+    "--tolerance", type=float, default=1e-6, help="Relative loss or breach that is let pass."
+)
+
+
+def together(*decorators: Decorator) -> Decorator:
+    def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
+        for decorator in reversed(decorators):
+            function = decorator(function)
+        return function
+
+    return decorate
+
+
+def draw_options(regime: str, count: int) -> Decorator:
+    names = f"One of {', '.join(REGIMES)}; or {MIX}, for each in turn."
+    return together(
+        click.option("--regime", default=regime, help=names),
+        click.option("--count", type=click.IntRange(min=1), default=count, help="Scenarios to draw."),
+        seed_option,
+        click.option("--mus", type=click.IntRange(min=0), default=5, help="K, the number of MUs."),
+        click.option("--sus", type=click.IntRange(min=1), default=5, help="N, the number of SUs."),
+    )
+
+
+runner_options = together(
+    click.option("--jobs", type=click.IntRange(min=1), help="Workers.  [default: all cores]"),
+    click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler instead."),
+)
+
+
+def given(name: str) -> bool:
+    """Whether the user set this option, even if to its default."""
+    source = click.get_current_context().get_parameter_source(name)
+    return source is not click.core.ParameterSource.DEFAULT

@@ -1,0 +1,44 @@
+"""Scenarios to a file, in the format that its name asks for."""
+
+import json
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+from ..model.errors import InputError
+from ..model.scenario import Scenario
+from .atomic import replacing
+
+_SUFFIXES = (".jsonl", ".ndjson", ".json", ".toml", ".mat")
+
+
+def to_json(record: object) -> str:
+    return json.dumps(record, allow_nan=False)
+
+
+def write_scenarios(path: Path, scenarios: Iterable[Scenario]) -> None:
+    suffix = path.suffix.lower() or ".jsonl"
+    if suffix not in _SUFFIXES:
+        raise InputError(f"{path}: the name must end in one of {', '.join(_SUFFIXES)}")
+    with replacing(path) as file:
+        if suffix == ".mat":
+            from . import matlab  # SciPy's writers are slow to import
+
+            matlab.write_scenarios(file, scenarios)
+        else:
+            file.writelines(piece.encode() for piece in _pieces(suffix, scenarios))
+
+
+def _pieces(suffix: str, scenarios: Iterable[Scenario]) -> Iterator[str]:
+    if suffix == ".json":
+        yield "["
+    for index, scenario in enumerate(scenarios):
+        record = scenario.to_dict()
+        if suffix == ".toml":  # JSON's numbers, lists and strings are TOML too
+            entries = (f"{k} = {json.dumps(v, ensure_ascii=False)}\n" for k, v in record.items())
+            yield f"[[scenario]]\n{''.join(entries)}\n"
+        elif suffix == ".json":
+            yield f"{',' if index else ''}\n{to_json(record)}"
+        else:
+            yield f"{to_json(record)}\n"
+    if suffix == ".json":
+        yield "\n]\n"

@@ -1,0 +1,141 @@
+"""Calling a function in a child process, so that a crash or a hang costs that one call.
+
+``multiprocessing`` will not do: forking is unsafe once solvers have started threads, spawning runs
+the user's script again, and a pool cannot stop one task.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+import cloudpickle
+
+from ..model.errors import SptradeError
+
+IN_WORKER = "SPTRADE_CVX_WORKER"
+_LOAD_SECONDS = 300.0
+_LONGEST_SECONDS = 1e6
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_START = "import sys; sys.path[:] = sys.argv[1:]; import sptrade_cvx.runner.worker as w; w.main()"
+
+
+class CallError(SptradeError):
+    """The function ``raised``, ``crashed`` its process, or ``timed out``; or was not ``loaded``."""
+
+    def __init__(self, kind: str, detail: str) -> None:
+        super().__init__(kind, detail)
+        self.kind, self.detail = kind, detail
+
+    def __str__(self) -> str:
+        return f"{self.kind}: {self.detail}"
+
+
+class _Child:
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-c", _START, *map(os.path.abspath, sys.path)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=_ONE_THREAD | os.environ | {IN_WORKER: "1"},
+            start_new_session=True,  # Ctrl-C is for the parent to handle
+        )
+        self.busy, self.loaded, self.expired = True, False, False
+
+    def ask(self, payload: bytes, seconds: float) -> Any:
+        assert self.process.stdin is not None
+        assert self.process.stdout is not None
+        timer = threading.Timer(seconds, self._expire)
+        timer.daemon = True
+        timer.start()
+        try:
+            pickle.dump((payload, seconds), self.process.stdin)
+            self.process.stdin.flush()
+            succeeded, value = pickle.load(self.process.stdout)
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            self.stop()
+            if self.expired:
+                raise CallError("timed out", f"no answer within the time limit of {seconds:g} s") from None
+            raise CallError("crashed", f"the process ended with status {self.process.returncode}") from None
+        finally:
+            timer.cancel()
+        if not succeeded:
+            raise CallError("raised", value)
+        return value
+
+    def stop(self) -> None:
+        self._kill()
+        self.process.wait()
+        for pipe in filter(None, (self.process.stdin, self.process.stdout)):
+            with contextlib.suppress(OSError):
+                pipe.close()
+
+    def _expire(self) -> None:
+        self.expired = True
+        self._kill()
+
+    def _kill(self) -> None:
+        if self.process.returncode is None and hasattr(os, "killpg"):
+            with contextlib.suppress(OSError):
+                os.killpg(self.process.pid, signal.SIGKILL)  # with whatever it has started
+        self.process.kill()
+
+
+# By token, so that every copy of an Isolated that reaches a Dask worker shares its children.
+_children: dict[str, list[_Child]] = {}
+_closed: set[str] = set()
+_lock = threading.Lock()
+
+
+class Isolated:
+    """A function of one argument that runs in children: one for each thread that calls at once.
+
+    If it has a ``prepare`` method, each child calls that first, outside the time limit.
+    """
+
+    def __init__(self, function: Callable[[Any], Any], seconds: float | None) -> None:
+        self._pickled: bytes = cloudpickle.dumps(function)
+        self._seconds = min(seconds or _LONGEST_SECONDS, _LONGEST_SECONDS)
+        self._token = uuid.uuid4().hex
+
+    def __call__(self, argument: object) -> Any:
+        child = self._ready_child()
+        try:
+            return child.ask(cloudpickle.dumps(argument), self._seconds)
+        finally:
+            child.busy = False
+
+    def require_loadable(self) -> None:
+        self._ready_child().busy = False
+
+    def close(self) -> None:
+        with _lock:
+            _closed.add(self._token)
+            children = _children.pop(self._token, [])
+        for child in children:
+            child.stop()
+
+    def _ready_child(self) -> _Child:
+        with _lock:
+            if self._token in _closed:
+                raise CallError("crashed", "the run was stopped")
+            children = _children.setdefault(self._token, [])
+            children[:] = [c for c in children if c.process.poll() is None and not c.expired]
+            child = next((child for child in children if not child.busy), None)
+            if child is None:
+                children.append(child := _Child())
+            child.busy = True
+        if not child.loaded:
+            try:
+                child.ask(self._pickled, _LOAD_SECONDS)
+            except CallError as error:
+                child.stop()
+                raise CallError("not loaded", error.detail) from None
+            child.loaded = True
+        return child

@@ -1,0 +1,69 @@
+"""The child's side of ``isolation``: load one function, then answer calls until the pipe closes."""
+
+import faulthandler
+import os
+import pickle
+import sys
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..model.errors import SptradeError
+
+_GRACE_SECONDS = 10
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line, with the place in the caller's own code where it arose."""
+    if isinstance(error, SptradeError):
+        return str(error)
+    library = str(Path(__file__).parents[1]), sys.prefix, sys.base_prefix, "<frozen"
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(library)]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {str(error)[:300]}{place}"
+
+
+def load(pickled: bytes) -> Callable[[Any], Any]:
+    function: Callable[[Any], Any] = pickle.loads(pickled)
+    getattr(function, "prepare", lambda: None)()
+    return function
+
+
+def main() -> None:
+    # The pipes move out of reach, so that the function's own prints cannot garble them.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    os.dup2(nowhere, 0)
+    os.dup2(2, 1)
+    threading.Thread(target=_leave_with_parent, args=(os.getppid(),), daemon=True).start()
+    function = None
+    while True:
+        try:
+            payload, seconds = pickle.load(requests)
+        except (EOFError, pickle.UnpicklingError):
+            return
+        # The parent enforces the limit. This is for when it is gone and a solver holds the GIL.
+        faulthandler.dump_traceback_later(seconds + _GRACE_SECONDS, exit=True, file=nowhere)
+        try:
+            if function is None:
+                function, reply = load(payload), pickle.dumps((True, None))
+            else:
+                reply = pickle.dumps((True, function(pickle.loads(payload))))
+        except BaseException as error:
+            reply = pickle.dumps((False, describe(error)))
+        faulthandler.cancel_dump_traceback_later()
+        sys.stdout.flush()
+        try:
+            replies.write(reply)
+            replies.flush()
+        except OSError:
+            os._exit(1)
+
+
+def _leave_with_parent(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)

@@ -1,0 +1,1 @@
+"""Holding a solver against the oracle, scenario by scenario."""

@@ -1,0 +1,128 @@
+"""The solvers that can be verified: the built-in ones, and anyone's by name or as a function."""
+
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+
+from ...api.engine import results_of
+from ...api.options import Options
+from ...model.answer import as_result
+from ...model.errors import InputError, located, quoted, unknown
+from ...model.result import Result
+from ...model.scenario import Scenario
+
+Solver = Callable[[Scenario], object]
+
+BUILT_IN = {
+    "closed-form": Options(method="closed-form"),
+    "greedy": Options(method="closed-form", selection="greedy"),
+    "ellipsoid": Options(method="ellipsoid"),
+    "paper-as-printed": Options(method="ellipsoid", selection="greedy"),
+}
+
+
+class Candidate:
+    """A solver that can be sent to another process, and is loaded only there."""
+
+    def __init__(self, solver: str | Solver) -> None:
+        self.solver = solver
+        if not isinstance(solver, str):
+            if not callable(solver):
+                raise InputError(f"the candidate must be a function or a name, not {quoted(solver)}")
+        elif solver not in BUILT_IN:
+            where, _, function = solver.rpartition(":")
+            if not where or not function:
+                if solver.endswith(".py"):
+                    raise InputError(f"name the function too, as in {solver}:solve")
+                raise unknown("candidate", solver, (*BUILT_IN, "file.py:function", "module:function"))
+            if where.endswith(".py") and not Path(where).is_file():
+                raise InputError(f"{where}: there is no such file")
+        self._folder = Path.cwd()
+        self._function: Solver | None = None
+
+    @property
+    def name(self) -> str | None:
+        """What ``--candidate`` would call it, if it can be reached from the command line."""
+        if isinstance(self.solver, str):
+            return self.solver
+        code, name = getattr(self.solver, "__code__", None), getattr(self.solver, "__qualname__", "")
+        if code and name.isidentifier() and code.co_filename.endswith(".py"):
+            return f"{code.co_filename}:{name}" if Path(code.co_filename).is_file() else None
+        return None
+
+    def digest(self) -> str:
+        """Changes with the solver's own file, so that rows of an older version are not reused."""
+        if not isinstance(self.solver, str):
+            import cloudpickle
+
+            try:
+                text = inspect.getsource(sys.modules[self.solver.__module__]).encode()
+            except (OSError, TypeError, KeyError, AttributeError):
+                text = b""
+            return hashlib.sha256(text + cloudpickle.dumps(self.solver)).hexdigest()
+        where = self.solver.rpartition(":")[0]
+        stem = where.replace(".", "/")
+        files = [self._folder / where] + [
+            Path(root, stem + end) for root in (self._folder, *sys.path) for end in (".py", "/__init__.py")
+        ]
+        source = next((file.read_bytes() for file in files if file.is_file() and where), b"")
+        return hashlib.sha256(source).hexdigest()
+
+    def in_bulk(self, scenarios: Iterable[Scenario]) -> Iterator[Result] | None:
+        """The answers of the vectorised closed form, which needs no process of its own."""
+        if isinstance(self.solver, str) and self.solver in ("closed-form", "greedy"):
+            return results_of(scenarios, BUILT_IN[self.solver])
+        return None
+
+    def prepare(self) -> None:
+        self._function = self._load(self.solver) if isinstance(self.solver, str) else self.solver
+
+    def __call__(self, scenario: Scenario) -> Result:
+        assert self._function is not None
+        before = scenario.to_dict()
+        try:
+            answer = self._function(scenario)
+        except (ValueError, AttributeError) as error:
+            if "read-only" in str(error) or "cannot assign to field" in str(error):
+                raise InputError("it tried to change its input; copy an array before writing to it") from None
+            raise
+        if scenario.to_dict() != before:
+            raise InputError("it changed its input")
+        with located("its answer is unusable"):
+            return as_result(answer)
+
+    def _load(self, name: str) -> Solver:
+        if name == "paper-as-printed":
+            return as_printed
+        if name in BUILT_IN:
+            return lambda scenario: next(results_of([scenario], BUILT_IN[name]))
+        where, _, function = name.rpartition(":")
+        if where.endswith(".py"):
+            path = self._folder / where
+            sys.path.insert(0, str(path.parent))  # so that it finds the files beside it
+            specification = importlib.util.spec_from_file_location("sptrade_candidate", path)
+            assert specification is not None
+            assert specification.loader is not None
+            module = sys.modules["sptrade_candidate"] = importlib.util.module_from_spec(specification)
+            specification.loader.exec_module(module)
+        else:
+            sys.path.insert(0, str(self._folder))
+            module = importlib.import_module(where)
+        found: Solver | None = getattr(module, function, None)
+        if found is None or not callable(found):
+            raise InputError(f"{where} has no function {quoted(function)}")
+        return found
+
+
+def as_printed(scenario: Scenario, *, in_16: bool = True, in_19: bool = True) -> object:
+    """Algorithms 1 and 2, with (16) and (19) as they are printed."""
+    from ...analytic.algorithm1 import Misprints
+    from ...analytic.ellipsoid import Ellipsoid
+
+    options = BUILT_IN["paper-as-printed"]
+    method = Ellipsoid(options.tolerance, Misprints(in_16, in_19))
+    return next(results_of([scenario], options, method)).allocation

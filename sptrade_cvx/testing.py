@@ -1,0 +1,24 @@
+"""For other people's test suites."""
+
+from .api.checking import check
+from .model.errors import SptradeError
+from .model.scenario import Scenario
+from .model.verdict import Verdict
+
+__all__ = ["NotOptimalError", "assert_optimal"]
+
+
+class NotOptimalError(SptradeError, AssertionError):
+    """An answer was not proven optimal. The message lists the findings."""
+
+
+def assert_optimal(
+    scenario: Scenario, allocation: object, *, fixed_selection: bool = False, tolerance: float = 1e-6
+) -> Verdict:
+    """Fail unless ``check`` finds the answer optimal. None claims that there is no solution."""
+    __tracebackhide__ = True  # pytest then points at the caller
+    verdict = check(scenario, allocation, fixed_selection=fixed_selection, tolerance=tolerance)
+    if verdict.verdict != "optimal":
+        heading = f"{scenario.name or 'The scenario'}: the answer is {verdict.verdict}."
+        raise NotOptimalError("\n  ".join([heading, *verdict.findings]))
+    return verdict
