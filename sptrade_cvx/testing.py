@@ -13,7 +13,11 @@ class NotOptimalError(SptradeError, AssertionError):
 
 
 def assert_optimal(
-    scenario: Scenario, allocation: object, *, fixed_selection: bool = False, tolerance: float = 1e-6
+    scenario: Scenario,
+    allocation: object,
+    *,
+    fixed_selection: bool = False,
+    tolerance: float = 1e-6,
 ) -> Verdict:
     """Fail unless ``check`` finds the answer optimal. None claims that there is no solution."""
     __tracebackhide__ = True  # pytest then points at the caller

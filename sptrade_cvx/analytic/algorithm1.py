@@ -85,7 +85,7 @@ class Algorithm1:
         return Primal(
             float(cells.su_bandwidth[0] @ own_bits + (traded * bits).sum()),
             float(su_power.sum() + link_power.sum() + mu_power.sum()),
-            Plan(*(array[None] for array in (self.served, su_power, kept, traded, link_power))),
+            Plan(self.served[None], su_power[None], kept[None], traded[None], link_power[None]),
         )
 
     def _solve_dual(self, q: float) -> Primal:

@@ -74,7 +74,10 @@ def _optimal_plan(cells: Cells, regions: Regions, levels: Levels) -> tuple[Plan,
     if len(rows):
         some = cells.take(rows)
         other = plan_of(some, fill(some, regions.take(rows), levels.other_level[rows]))
-        for mine, theirs in zip((share, *plan[1:]), other, strict=True):
+        shares = other.served.astype(float)
+        for mine, theirs in zip((share, *plan[1:]), (shares, *other[1:]), strict=True):
             mix = levels.mix[rows].reshape(-1, *[1] * (mine.ndim - 1))
-            mine[rows] = np.where(mine[rows] == theirs, theirs, mine[rows] * (1 - mix) + theirs * mix)
+            mine[rows] = np.where(
+                mine[rows] == theirs, theirs, mine[rows] * (1 - mix) + theirs * mix
+            )
     return plan._replace(served=share > 0.5), share

@@ -3,6 +3,7 @@
 Rates are in nat/s here, which keeps ln 2 out of the formulas.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ def mu_nats(y: Floats) -> Floats:
     nats: Floats = wrightomega(np.log(np.maximum(y, 2) - 1) - 1) + 1
     if (low := y < 2).any():
         series = np.polyval(_BRANCH_SERIES, np.sqrt(2 * np.maximum(y[low], 0)))
-        direct = lambertw((np.maximum(y[low], _SERIES_BELOW) - 1) / np.e).real + 1
+        direct = lambertw((np.maximum(y[low], _SERIES_BELOW) - 1) / math.e).real + 1
         nats[low] = np.where(y[low] < _SERIES_BELOW, series, direct)
     return nats
 

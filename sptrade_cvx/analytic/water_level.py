@@ -99,9 +99,8 @@ def find_levels(cells: Cells, regions: Regions, start: Floats) -> Levels:
             going = np.flatnonzero(~done)
             cells, regions = cells.take(going), regions.take(going)
             below, above = below[:, going], above[:, going]
-            rows, level, stride, lowest, hopeless = (
-                array[going] for array in (rows, level, stride, lowest, hopeless)
-            )
+            rows, level, stride = rows[going], level[going], stride[going]
+            lowest, hopeless = lowest[going], hopeless[going]
     return found
 
 
@@ -135,7 +134,8 @@ def _mix(cells: Cells, below: Floats, above: Floats) -> Floats:
     for_budget = (cells.max_power - below[2]) / (above[2] - below[2])
     for_floor = (LN2 * cells.min_rate - below[1]) / (above[1] - below[1])
     upper_is_better = cells.value(above[1], above[2]) > cells.value(below[1], below[2])
-    return np.clip(np.fmin(for_budget, np.fmax(for_floor, upper_is_better)), 0, 1)
+    share: Floats = np.clip(np.fmin(for_budget, np.fmax(for_floor, upper_is_better)), 0, 1)
+    return share
 
 
 def _lowest_level(cells: Cells, regions: Regions) -> Floats:

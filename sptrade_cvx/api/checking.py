@@ -81,7 +81,8 @@ class _Judge:
                 self.figures["upper_bound"] = max(bound, self.value)
                 return self._say("optimal", loss=_loss(self.value, bound), optimum=self.value)
 
-        served = answer.allocation.served if answer.allocation else certificate and certificate.served
+        chooser = answer.allocation or certificate
+        served = chooser.served if chooser else None
         reference = reference or self._oracle(served if self.fixed else None)
         self.figures |= {"optimum": _value_of(reference), "upper_bound": reference.upper_bound}
         if answer.allocation is None:
@@ -120,7 +121,9 @@ class _Judge:
         witness = f"serving {witness} meets C1 to C7 and gives {self._shown(_value_of(reference))}"
         if about_one:
             finding = Finding("selection", f"The chosen selection is infeasible, but {witness}.")
-            return self._say("suboptimal", [finding], loss=1.0, selection_loss=1.0, allocation_loss=0.0)
+            return self._say(
+                "suboptimal", [finding], loss=1.0, selection_loss=1.0, allocation_loss=0.0
+            )
         finding = Finding("false infeasible", f"The claim of infeasibility is false: {witness}.")
         return self._say("invalid", [finding], loss=1.0)
 
@@ -135,13 +138,20 @@ class _Judge:
                 f"{self._shown(optimum)} can be reached."
             )
             return self._say("invalid", [Finding("false bound", sentence)], loss=loss)
-        if reference.upper_bound is not None and _loss(value, reference.upper_bound) <= self.tolerance:
+        if (
+            reference.upper_bound is not None
+            and _loss(value, reference.upper_bound) <= self.tolerance
+        ):
             return self._say("optimal", loss=loss)
         if loss <= self.tolerance:
             return self._undecided(reference, loss=loss)
 
         best = reference.allocation.served
-        own = reference if np.array_equal(best, allocation.served) else self._oracle(allocation.served)
+        own = (
+            reference
+            if np.array_equal(best, allocation.served)
+            else self._oracle(allocation.served)
+        )
         within = min(max(_value_of(own) or 0.0, value), optimum)
         by_selection, by_allocation = _loss(within, optimum), (within - value) / optimum
         findings = [
@@ -154,21 +164,31 @@ class _Judge:
         ]
         if by_allocation > self.tolerance / 2:
             least_gain = self.tolerance / 10 / (1 + self.scenario.num_mus)
-            findings += allocation_findings(self.scenario, allocation, self.answer.objective, least_gain)
+            findings += allocation_findings(
+                self.scenario, allocation, self.answer.objective, least_gain
+            )
         if by_selection > self.tolerance / 2:
             findings += selection_findings(allocation.served, best)
         return self._say(
-            "suboptimal", findings, loss=loss, selection_loss=by_selection, allocation_loss=by_allocation
+            "suboptimal",
+            findings,
+            loss=loss,
+            selection_loss=by_selection,
+            allocation_loss=by_allocation,
         )
 
     def _oracle(self, served: Bools | None) -> Result:
         tolerance = min(1e-8, self.tolerance / 10)
-        return solve(self.scenario, serve=served, objective=self.answer.objective, tolerance=tolerance)
+        return solve(
+            self.scenario, serve=served, objective=self.answer.objective, tolerance=tolerance
+        )
 
     def _undecided(self, reference: Result, **figures: float) -> Verdict:
         sentence = f"The oracle could not settle this. {reference.message}"
         if reference.status == "infeasible":
-            sentence = f"The answer is feasible only to the tolerance. Strictly, {reference.message}"
+            sentence = (
+                f"The answer is feasible only to the tolerance. Strictly, {reference.message}"
+            )
         return self._say("undecided", [Finding("undecided", sentence.strip())], **figures)
 
     def _shown(self, value: float | None) -> str:

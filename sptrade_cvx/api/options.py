@@ -54,14 +54,16 @@ class Options:
         return ClosedForm(self.tolerance)
 
 
-def require_tolerance(tolerance: object) -> None:
+def require_tolerance(tolerance: object, name: str = "tolerance") -> None:
     if not _is_between(tolerance, 0, 1):
-        raise InputError(f"tolerance must be a number between 0 and 1, not {quoted(tolerance)}")
+        raise InputError(f"{name} must be a number between 0 and 1, not {quoted(tolerance)}")
 
 
 def require_time_limit(seconds: object) -> None:
     if seconds is not None and seconds != math.inf and not _is_between(seconds, 0, math.inf):
-        raise InputError(f"the time limit must be a number of seconds above 0, not {quoted(seconds)}")
+        raise InputError(
+            f"the time limit must be a number of seconds above 0, not {quoted(seconds)}"
+        )
 
 
 def _is_between(value: object, low: float, high: float) -> bool:

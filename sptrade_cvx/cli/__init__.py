@@ -11,7 +11,10 @@ import click
 from .. import __version__
 from ..files.tables import printable
 from ..model.errors import SptradeError
+from .bench import bench
 from .check import check
+from .export import export
+from .figures import figures
 from .generate import generate
 from .shared import BAD_INPUT, INTERRUPTED
 from .solve import solve
@@ -19,7 +22,7 @@ from .verify import verify
 
 
 @click.group(
-    commands=[verify, solve, check, generate],
+    commands=[verify, solve, check, generate, bench, export, figures],
     context_settings={"help_option_names": ["-h", "--help"], "show_default": True},
 )
 @click.version_option(__version__, prog_name="sptrade-cvx")
@@ -48,10 +51,14 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     except MemoryError:
         status = _fail("there is not enough memory for this input")
     except (click.Abort, KeyboardInterrupt):
-        click.echo("Interrupted. A verify, bench or figures run resumes if you repeat it.", err=True)
+        click.echo(
+            "Interrupted. A verify, bench or figures run resumes if you repeat it.", err=True
+        )
         status = INTERRUPTED
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python fails again at exit
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # or Python fails again at exit
         status = 1 if isinstance(error, BrokenPipeError) else _fail(str(error))
     sys.exit(status or 0)
 

@@ -18,7 +18,9 @@ from .shared import NOT_OPTIMAL, json_option, verdict_tolerance_option
 @click.option("--fixed-selection", is_flag=True, help="Judge each answer for its own selection.")
 @verdict_tolerance_option
 @json_option
-def check(scenarios: str, answers: str, fixed_selection: bool, tolerance: float, as_json: bool) -> int:
+def check(
+    scenarios: str, answers: str, fixed_selection: bool, tolerance: float, as_json: bool
+) -> int:
     """Judge answers from anywhere, and say what is wrong with them.
 
     ANSWERS holds a result, a bare allocation or null (infeasible) for each of the SCENARIOS, in

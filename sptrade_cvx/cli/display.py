@@ -72,7 +72,9 @@ def show_result(scenario: Scenario, result: Result) -> None:
         "method": f"{how}; steps {result.steps}, nodes {result.nodes}, {result.time:.2g} s",
     }
     if (a := result.allocation) is not None:
-        facts["total power"] += f", of which {_quantity(physics.transmit_power(a), 'W')} transmitted"
+        facts["total power"] += (
+            f", of which {_quantity(physics.transmit_power(a), 'W')} transmitted"
+        )
         facts["binding"] = ", ".join(binding(scenario, a)) or "neither C1 nor C4"
     for label, text in facts.items():
         if text != "-":
@@ -93,7 +95,13 @@ def show_result(scenario: Scenario, result: Result) -> None:
     sus = (
         [n + 1, *map(_quantity, values, ("Hz", "W", "Hz", "W"))]
         for n, values in enumerate(
-            zip(scenario.su_bandwidth, a.su_power, a.traded_bandwidth.sum(0), a.traded_power.sum(0), strict=True)
+            zip(
+                scenario.su_bandwidth,
+                a.su_power,
+                a.traded_bandwidth.sum(0),
+                a.traded_power.sum(0),
+                strict=True,
+            )
         )
     )
     _show_users(("MU", "served", "keeps", "with power", "trades", "to SU", "with power"), list(mus))
@@ -103,7 +111,9 @@ def show_result(scenario: Scenario, result: Result) -> None:
 def show_result_line(result: Result, index: int) -> None:
     """Fixed widths, so that a file of any length can be shown as it is solved."""
     if index == 0:
-        click.echo(_LINE.format("scenario", "status", "efficiency", "total rate", "power", "gap", "served"))
+        click.echo(
+            _LINE.format("scenario", "status", "efficiency", "total rate", "power", "gap", "served")
+        )
     served = result.message
     if result.allocation is not None:
         flags = result.allocation.served
@@ -136,8 +146,10 @@ def show_report(report: Report) -> None:
     for trial in report.trials:
         regimes.setdefault(trial.regime, []).append(trial)
     show_table(
-        ["regime", "scenarios", "agreed", *map(_COLUMNS.__getitem__, shown)]
-        + ["worst gap", "C1 bound", "C4 bound", "infeasible"],
+        [
+            *("regime", "scenarios", "agreed", *map(_COLUMNS.__getitem__, shown)),
+            *("worst gap", "C1 bound", "C4 bound", "infeasible"),
+        ],
         ([name, *_tally(trials, shown)] for name, trials in regimes.items()),
     )
     click.echo(f"\n{report}")
@@ -157,7 +169,9 @@ def show_report(report: Report) -> None:
 
 def _tally(trials: list[Trial], outcomes: list[str]) -> list[object]:
     counts = Counter(trial.outcome for trial in trials)
-    gaps = [abs(1 - t.efficiency / t.optimum) for t in trials if t.efficiency is not None and t.optimum]
+    gaps = [
+        abs(1 - t.efficiency / t.optimum) for t in trials if t.efficiency is not None and t.optimum
+    ]
     return [
         len(trials),
         *(counts[outcome] for outcome in ("agreed", *outcomes)),

@@ -14,7 +14,14 @@ from .shared import PATH, draw_options, json_option, penetration_option
 @click.option("--out", type=PATH, metavar="FILE", help="A .jsonl, .json, .toml or .mat file.")
 @json_option
 def generate(
-    regime: str, count: int, seed: int, mus: int, sus: int, penetration: str, out: Path | None, as_json: bool
+    regime: str,
+    count: int,
+    seed: int,
+    mus: int,
+    sus: int,
+    penetration: str,
+    out: Path | None,
+    as_json: bool,
 ) -> None:
     """Draw scenarios from the paper's simulation set-up.
 

@@ -14,10 +14,15 @@ NOT_OPTIMAL, BAD_INPUT, INTERRUPTED = 1, 2, 130
 Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
 
 PATH = click.Path(path_type=Path, readable=False)
+folder_option = click.option(
+    "--out", type=PATH, metavar="DIR", required=True, help="The folder to write to."
+)
 json_option = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object a line, for each scenario."
 )
-seed_option = click.option("--seed", type=click.IntRange(min=0), default=0, help="Seed of the draws.")
+seed_option = click.option(
+    "--seed", type=click.IntRange(min=0), default=0, help="Seed of the draws."
+)
 penetration_option = click.option(
     "--penetration",
     type=click.Choice(PENETRATION),
@@ -42,7 +47,9 @@ def draw_options(regime: str, count: int) -> Decorator:
     names = f"One of {', '.join(REGIMES)}; or {MIX}, for each in turn."
     return together(
         click.option("--regime", default=regime, help=names),
-        click.option("--count", type=click.IntRange(min=1), default=count, help="Scenarios to draw."),
+        click.option(
+            "--count", type=click.IntRange(min=1), default=count, help="Scenarios to draw."
+        ),
         seed_option,
         click.option("--mus", type=click.IntRange(min=0), default=5, help="K, the number of MUs."),
         click.option("--sus", type=click.IntRange(min=1), default=5, help="N, the number of SUs."),

@@ -23,10 +23,14 @@ from .shared import NOT_OPTIMAL, PATH, given, json_option
 @click.option("--serve", metavar="1,0,1", help="Fix the selection: a 0 or 1 for each MU.")
 @click.option("--objective", type=click.Choice(OBJECTIVES), default=OBJECTIVES[0])
 @click.option("--solver", help="The one cvxpy solver to use.  [default: Clarabel, then others]")
-@click.option("--formulation", type=click.Choice(FORMULATIONS), help="The oracle's model.  [default: reduced]")
+@click.option(
+    "--formulation", type=click.Choice(FORMULATIONS), help="The oracle's model.  [default: reduced]"
+)
 @click.option("--tolerance", type=float, default=1e-8, help="Proven gap that counts as optimal.")
 @click.option("--time-limit", type=float, metavar="SECONDS", help="For each scenario.")
-@click.option("--plot", type=PATH, metavar="FILE", help="Draw the one scenario: .png, .pdf or .svg.")
+@click.option(
+    "--plot", type=PATH, metavar="FILE", help="Draw the one scenario: .png, .pdf or .svg."
+)
 @json_option
 def solve(file: str, serve: str | None, plot: Path | None, as_json: bool, **choices: Any) -> int:
     """Solve each scenario in FILE, with a proof.
@@ -50,7 +54,9 @@ def solve(file: str, serve: str | None, plot: Path | None, as_json: bool, **choi
 
         require_picture_path(plot)
         if not alone:
-            raise late_error or InputError(f"{file}: --plot draws one scenario, but it holds several")
+            raise late_error or InputError(
+                f"{file}: --plot draws one scenario, but it holds several"
+            )
 
     status = 0
     for index, result in enumerate(results_of(itertools.chain(first, scenarios), options)):

@@ -14,20 +14,48 @@ from ..runner.journal import discard
 from ..runner.pool import Runner
 from ..studies.regimes import MIX, generate
 from ..studies.verification.candidates import BUILT_IN
-from ..studies.verification.run import DEFAULT_COUNT, DEFAULT_TIME_LIMIT, DISAGREEMENTS, Verification
+from ..studies.verification.run import (
+    DEFAULT_COUNT,
+    DEFAULT_TIME_LIMIT,
+    DISAGREEMENTS,
+    Verification,
+)
 from .display import show_report
-from .shared import NOT_OPTIMAL, PATH, draw_options, given, json_option, runner_options, verdict_tolerance_option
+from .shared import (
+    NOT_OPTIMAL,
+    PATH,
+    draw_options,
+    given,
+    json_option,
+    runner_options,
+    verdict_tolerance_option,
+)
 
 _RUNS = "sptrade-runs"
 
 
 @click.command()
 @click.argument("file", required=False)
-@click.option("--candidate", default="closed-form", help=f"{', '.join(BUILT_IN)}, file.py:function or module:function.")
+@click.option(
+    "--candidate",
+    default="closed-form",
+    help=f"{', '.join(BUILT_IN)}, file.py:function or module:function.",
+)
 @draw_options(regime=MIX, count=DEFAULT_COUNT)
 @verdict_tolerance_option
-@click.option("--time-limit", type=float, default=DEFAULT_TIME_LIMIT, metavar="SECONDS", help="For the candidate, on each scenario.")
-@click.option("--out", type=PATH, metavar="DIR", help=f"For rows and disagreements.  [default: under {_RUNS}/]")
+@click.option(
+    "--time-limit",
+    type=float,
+    default=DEFAULT_TIME_LIMIT,
+    metavar="SECONDS",
+    help="For the candidate, on each scenario.",
+)
+@click.option(
+    "--out",
+    type=PATH,
+    metavar="DIR",
+    help=f"For rows and disagreements.  [default: under {_RUNS}/]",
+)
 @runner_options
 @json_option
 def verify(

@@ -85,7 +85,9 @@ def _unpacked_size(kind: int, body: memoryview, order: str) -> int:
     return 8 + int(struct.unpack(order + "II", _inflate(body[:4096], 8))[1])
 
 
-def _elements(data: memoryview, order: str, padded: bool = True) -> Iterator[tuple[int, memoryview]]:
+def _elements(
+    data: memoryview, order: str, padded: bool = True
+) -> Iterator[tuple[int, memoryview]]:
     position = 0
     while position < len(data):
         if position + 8 > len(data):
@@ -131,7 +133,9 @@ def _is_plain(kind: int, body: memoryview, order: str, depth: int) -> bool:
         plain = [_is_plain(*element, order, depth + 1) for element in contents]
         return all(plain)
 
-    expected = (3 if array_class == _SPARSE else 1) + (flags & _COMPLEX > 0 and array_class != _CHAR)
+    expected = (3 if array_class == _SPARSE else 1) + (
+        flags & _COMPLEX > 0 and array_class != _CHAR
+    )
     if len(contents) != expected or any(kind not in _NUMBER_SIZES for kind, _ in contents):
         raise damaged()
     if array_class != _SPARSE and len(contents[0][1]) < count:

@@ -1,4 +1,4 @@
-"""MAT-files as MATLAB and Octave really save them: loose variables, structs, or cells of structs."""
+"""MAT-files as people really save them: loose variables, structs, or cells of structs."""
 
 import difflib
 import io
@@ -22,19 +22,18 @@ _MAY_BE_EMPTY = {
 
 
 def records(data: bytes, keys: Collection[str], marks: Collection[str]) -> Iterator[Record]:
-    """The records in a file. One that has any of the ``marks`` among its keys is of the kind sought.
+    """The records in a file, recognised by having any of the ``marks`` among their keys.
 
     Variables that have nothing to do with them are passed over, as people save whole workspaces.
     """
     variables, skipped = _variables(data)
     loose = {name: value for name, value in variables.items() if name.lower() in keys}
+    others = {name: _listed(value) for name, value in variables.items() if name not in loose}
     sources = {
-        name: items
-        for name, value in variables.items()
-        if name not in loose and any(_has_mark(item, marks) for item in (items := _listed(value)))
+        name: items for name, items in others.items() if any(_has_mark(i, marks) for i in items)
     }
     if _has_mark(loose, marks):
-        _require_no_misspelling(variables.keys() - loose.keys() - sources.keys(), loose, keys)
+        _require_no_misspelling(others.keys() - sources.keys(), loose, keys)
         sources["the loose variables"] = [loose]
     if not sources and len(variables) == 1 and not skipped:
         sources = {name: _listed(value) for name, value in variables.items()}

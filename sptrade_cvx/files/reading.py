@@ -33,11 +33,17 @@ def read_scenarios(path: PathLike) -> Iterator[tuple[str, Scenario]]:
 
 
 def read_answers(path: PathLike) -> Iterator[tuple[str, Result]]:
-    return _read(path, "answers", answer.as_result, answer.KEYS, ("su_power", "allocation", "status"))
+    return _read(
+        path, "answers", answer.as_result, answer.KEYS, ("su_power", "allocation", "status")
+    )
 
 
 def _read(
-    path: PathLike, kind: str, convert: Callable[..., T], keys: Collection[str], marks: Collection[str]
+    path: PathLike,
+    kind: str,
+    convert: Callable[..., T],
+    keys: Collection[str],
+    marks: Collection[str],
 ) -> Iterator[tuple[str, T]]:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {quoted(path)}")
@@ -105,13 +111,11 @@ def _whole(file: io.BufferedReader) -> bytes:
 
 def _sniffed(lines: Iterator[str]) -> tuple[str, Iterator[str]]:
     """The kind of a file whose name does not tell, from its first line that is not blank."""
-    blank = 0
-    for line in lines:
+    for blank, line in enumerate(lines):
         if start := line.strip():
             is_toml = start.lower().startswith(("#", "[[scenario")) or (
                 "=" in start and start[0] not in "{["
             )
             rest = itertools.chain(itertools.repeat("\n", blank), [line], lines)
             return ".toml" if is_toml else ".json", rest
-        blank += 1
     return ".json", lines

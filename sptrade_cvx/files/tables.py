@@ -19,7 +19,7 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, ob
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(_escaped, line)) + " |" for line in lines)
+    return "\n".join("| " + " | ".join(map(markdown_text, line)) + " |" for line in lines)
 
 
 def printable(text: str) -> str:
@@ -34,5 +34,5 @@ def _cell(value: object) -> object:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text  # not a formula
 
 
-def _escaped(value: object) -> str:
+def markdown_text(value: object) -> str:
     return re.sub(r"([\\|<\[`*])", r"\\\1", printable(str(value)))

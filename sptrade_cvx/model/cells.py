@@ -62,7 +62,9 @@ class Cells(NamedTuple):
             zero,
             np.repeat(self.power_cost, mus),
             zero,
-            *(np.full((count, 1), fill) for fill in (0.0, 0.0, 1.0)),
+            zero[:, None],
+            zero[:, None],
+            np.ones((count, 1)),
             self.mu_bandwidth.reshape(count, 1),
             self.mu_rate.reshape(count, 1),
             self.mu_gain.reshape(count, 1),
@@ -112,7 +114,8 @@ def stack(
 
 def _unbeaten_links(gain: Floats, weight: Floats) -> tuple[Ints, Floats]:
     """Each band's SUs that no other beats in both gain and weight; with equal weights, k'."""
-    found_su, found_gain = [], []
+    found_su: list[Ints] = []
+    found_gain: list[Floats] = []
     remaining = gain
     unequal = (weight != weight[:, :1]).any()
     while True:

@@ -35,7 +35,9 @@ def violations(scenario: Scenario, allocation: Allocation, tolerance: float) -> 
     def report(constraint: str, amount: float, size: float, unit: str, template: str) -> None:
         sentence = template.format(format_quantity(amount, unit).strip())
         share = float(amount / size) if size > 0 else math.inf
-        found.append(Violation(constraint, float(amount), unit, share, f"{constraint}: {sentence}."))
+        found.append(
+            Violation(constraint, float(amount), unit, share, f"{constraint}: {sentence}.")
+        )
 
     power = physics.transmit_power(a)
     if power > scenario.max_power * (1 + tolerance):
@@ -53,7 +55,13 @@ def violations(scenario: Scenario, allocation: Allocation, tolerance: float) -> 
     shortfall = a.served * scenario.mu_rate - physics.mu_rates(scenario, a)
     for k in np.flatnonzero(shortfall > tolerance * scenario.mu_rate):
         needed = format_quantity(scenario.mu_rate[k], "bit/s")
-        report("C3", shortfall[k], scenario.mu_rate[k], "bit/s", f"MU {k + 1} is {{}} short of its rate of {needed}")
+        report(
+            "C3",
+            shortfall[k],
+            scenario.mu_rate[k],
+            "bit/s",
+            f"MU {k + 1} is {{}} short of its rate of {needed}",
+        )
 
     rate = physics.total_rate(scenario, a)
     if rate < scenario.min_rate * (1 - tolerance):

@@ -13,7 +13,7 @@ LN2 = math.log(2)
 
 
 def link_rate(bandwidth: ArrayLike, power: ArrayLike, gain: ArrayLike) -> Floats:
-    """b log2(1 + γ p / b) in bit/s, with γ the gain over N_0. It is 0 where b or p is not above 0."""
+    """b log2(1 + γ p / b) in bit/s, with γ the gain over N_0; 0 unless b and p are above 0."""
     bandwidth, power = np.asarray(bandwidth), np.asarray(power)
     with np.errstate(all="ignore"):
         rate = bandwidth * np.log1p(gain * power / bandwidth) / LN2

@@ -32,10 +32,9 @@ class Regions(NamedTuple):
             return self.required | (self.optional & (surplus > 0))
         rows = np.arange(len(surplus))[:, None]
         order = np.argsort(-surplus, axis=1, kind="stable")
-        taken, free, rank = (
-            np.broadcast_to(array, surplus.shape)[rows, order]
-            for array in (self.required, self.optional, self.rank)
-        )
+        taken = np.broadcast_to(self.required, surplus.shape)[rows, order]
+        free = np.broadcast_to(self.optional, surplus.shape)[rows, order]
+        rank = np.broadcast_to(self.rank, surplus.shape)[rows, order]
         for start, stop, least, most in self.limits.transpose(1, 2, 0)[..., None]:
             member = (rank >= start) & (rank < stop)
             undecided = member & free
@@ -56,7 +55,7 @@ def regions_of(cells: Cells, tasks: Sequence[Task]) -> Regions:
     for row, task in enumerate(tasks):
         if task.served is not None:
             required[row] = allowed[row] = task.served
-        elif task.limits:
+        elif task.limits and task.rank is not None:
             rank[row] = task.rank
             limits[row, : len(task.limits)] = task.limits
     # A limit that leaves no choice becomes a plain decision, which spares a solver empty interiors.
@@ -65,7 +64,7 @@ def regions_of(cells: Cells, tasks: Sequence[Task]) -> Regions:
         required |= member & (member.sum(axis=1, keepdims=True) <= least)
         full = (member & required).sum(axis=1, keepdims=True) >= most
         allowed &= required | ~(member & full)
-    impossible = (required & ~cells.servable).any(axis=1)
+    impossible = np.asarray((required & ~cells.servable).any(axis=1))
     return Regions(required, allowed & ~required, impossible, rank, limits)
 
 

@@ -124,6 +124,10 @@ _READERS: dict[str, Any] = {
     "fixed_selection": _flag,
     "history": _history,
     "status": lambda value: _text(value).strip().lower(),
-    "allocation": lambda value: value if isinstance(value, Allocation) else Allocation.from_dict(value),
-    "certificate": lambda value: value if isinstance(value, Certificate) else Certificate.from_dict(value),
+    "allocation": lambda value: (
+        value if isinstance(value, Allocation) else Allocation.from_dict(value)
+    ),
+    "certificate": lambda value: (
+        value if isinstance(value, Certificate) else Certificate.from_dict(value)
+    ),
 }

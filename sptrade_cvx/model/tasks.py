@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from .allocation import Allocation
 from .arrays import Bools, Floats, Ints
@@ -61,7 +61,7 @@ class Task(NamedTuple):
 
 
 class Method(Protocol):
-    vectorised: bool
+    vectorised: ClassVar[bool]
     """Whether many tasks in one call are cheaper than a call for each."""
 
     def solve(self, cells: Cells, tasks: Sequence[Task], deadline: float) -> list[Outcome]:

@@ -10,7 +10,6 @@ import numpy as np
 
 from ..model.arrays import Bools, Floats
 from ..model.cells import Cells
-from ..model.errors import InputError
 from ..model.regions import Regions, regions_of, round_selection
 from ..model.repair import Plan, plan_rate, points, repair
 from ..model.result import Step
@@ -18,7 +17,7 @@ from ..model.tasks import Outcome, Point, Task
 from ..proof.tangent import Bound, best_links, bounds_at, tighten
 from . import compiled, solvers
 from .centre import Centre, first_guess, recentre
-from .scaling import Scaling, Solution, centred_units
+from .scaling import Scaling, Solution, centred_units, live_links
 
 _MAX_STEPS = 60
 _MAX_SOLVE_SECONDS = 120.0
@@ -88,7 +87,7 @@ class _Iteration:
     def _iterate(self, rung: solvers.Rung, centre: Centre) -> None:
         ratio, best = centre.ratio(self.cells), -math.inf
         for _ in range(_MAX_STEPS):
-            status, solution = self._solve_subproblem(rung, centre, ratio)
+            status, solution, price = self._solve_subproblem(rung, centre, ratio)
             if solution is None:
                 self.history.append(Step(ratio, None, rung.solver, status))
                 return
@@ -99,7 +98,7 @@ class _Iteration:
 
             # Where neither C1 nor C4 binds, the price is that of the next step, not of this one.
             own_price = achieved * float(self.cells.power_cost[0])
-            self._try_prices(solution.price, own_price * (1 + self.oracle.tolerance / 1000))
+            self._try_prices(price, own_price * (1 + self.oracle.tolerance / 1000))
             centre = recentre(self.cells, centre, solution.plan, solution.share, rate[0], power)
             self._adopt(solution, centre, achieved, float(rate[0]), power)
             if self._settled(self.oracle.tolerance / 10) or self._late():
@@ -113,25 +112,27 @@ class _Iteration:
 
     def _solve_subproblem(
         self, rung: solvers.Rung, centre: Centre, ratio: float
-    ) -> tuple[str, Solution | None]:
+    ) -> tuple[str, Solution | None, float]:
+        """The status claimed, the point if there is a finite one, and the price from the duals."""
         units = centred_units(self.cells, centre)
         scaling = Scaling(self.cells, self.regions, units, self._links(rung, centre))
         try:
             problem, model = compiled.prepared(
                 scaling.data(ratio), self.oracle.formulation, rung.solver, relaxed=scaling.relaxed
             )
-        except (InputError, ValueError):
-            return "overflow", None
+        except ValueError:  # a coefficient is not finite
+            return "overflow", None, math.nan
         seconds = min(max(self.deadline - time.perf_counter(), 1.0), _MAX_SOLVE_SECONDS)
         settings = solvers.options(rung.solver, rung.tolerance, seconds) | dict(rung.extra)
         status, has_point = solvers.run(problem, rung.solver, **settings)
         if not has_point:
-            return status, None
-        share, plan, mu_power, price = scaling.solution(model, ratio)
+            return status, None, math.nan
+        share, plan, mu_power = scaling.point(model)
         if not math.isfinite(sum(array.sum() for array in (share, *plan, mu_power))):
-            return status, None
+            return status, None, math.nan
         plan = Plan(plan.served, *(np.maximum(array, 0) for array in plan[1:]))
-        return status, Solution(np.clip(share, 0, 1), plan, np.maximum(mu_power, 0), price)
+        solution = Solution(np.clip(share, 0, 1), plan, np.maximum(mu_power, 0))
+        return status, solution, scaling.price(model, ratio)
 
     def _links(self, rung: solvers.Rung, centre: Centre) -> Bools:
         """The links to model. The bound always covers them all, so a poor choice cannot mislead."""
@@ -139,7 +140,7 @@ class _Iteration:
         if gain.size <= compiled.MAX_COMPILED_LINKS:
             return np.ones(gain.shape, dtype=bool)  # idle cones let scenarios share a compilation
         if self.oracle.formulation == "full" or rung not in self.oracle.ladder[:2]:
-            return (gain > 0) | (np.arange(gain.shape[1]) == 0)
+            return live_links(self.cells)
         # As in column generation, a link enters if it prices out best somewhere near the duals.
         price = self.bound.price if self.bound else 1 / centre.density
         return best_links(self.cells, price * np.geomspace(0.25, 4, 9))
@@ -177,7 +178,7 @@ class _Iteration:
         repaired = repair(self.cells, variants)
         value = np.fmax(repaired.value, -1.0)
         if value.max() > (self.point.value if self.point else -1.0):
-            (self.point,) = points(self.cells, repaired.take(value.argmax(keepdims=True)))
+            (self.point,) = points(self.cells, repaired.take(np.array([value.argmax()])))
 
     def _try_prices(self, *prices: float) -> None:
         self._keep(bounds_at(self.cells, self.regions, np.array(prices)).best())
@@ -196,7 +197,9 @@ class _Iteration:
         """Whether the bound is closed, or the relaxation is known well enough to branch on."""
         if self.bound is None:
             return False
-        to_beat = max(self.task.cutoff, self.point.value * (1 + tolerance) if self.point else -math.inf)
+        to_beat = max(
+            self.task.cutoff, self.point.value * (1 + tolerance) if self.point else -math.inf
+        )
         if self.bound.bound <= to_beat:
             return True
         if self.share is None or not self.regions.optional.any():

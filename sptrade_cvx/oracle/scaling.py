@@ -42,8 +42,6 @@ class Solution(NamedTuple):
     share: Floats
     plan: Plan
     mu_power: Floats
-    price: float
-    """ν = (q/ξ + λ) / (1 + μ), from the duals of C1 and C4."""
 
 
 def centred_units(cells: Cells, centre: Centre) -> Units:
@@ -79,6 +77,13 @@ def plain_units(cells: Cells, hertz: float) -> Units:
         for gain in (cells.su_gain[0], cells.link_gain[0], cells.mu_gain[0])
     )
     return Units(own, traded, mu, hertz, 1.0, float(cells.max_power[0]))
+
+
+def live_links(cells: Cells) -> Bools:
+    """Every link that has gain, and the first of each band whether or not it has."""
+    links = cells.link_gain[0] > 0
+    links[:, 0] = True
+    return links
 
 
 class Scaling:
@@ -136,27 +141,30 @@ class Scaling:
             price=ratio * cells.power_cost[0] * power / rate,
         )
 
-    def solution(self, model: Model, ratio: float, one: float = 1.0) -> Solution:
+    def point(self, model: Model, one: float = 1.0) -> Solution:
         """The model's current values, back in SI. ``one`` is as in ``feasible_set``."""
-        own, traded, mu, rate, power, _ = self.units
+        own, traded, mu, *_ = self.units
 
-        def spread(values: Floats | None, where: np.ndarray, unit: Floats | float) -> Floats:
+        def spread(values: Floats | None, where: Bools, unit: Floats | float) -> Floats:
             full = np.zeros(where.shape)
             full[where] = np.asarray(values, dtype=float)[: where.sum()] / one
-            return (full * unit)[None]
+            return np.where(where, full * unit, 0.0)[None]
 
         share = spread(model.x.value, self.mus, 1.0)
         plan = Plan(
             share > 0.5,
-            spread(model.p_own.value, own.power > 0, own.power),
-            spread(model.w.value, self.mus, np.where(self.mus, mu.bandwidth, 0.0)),
+            spread(model.p_own.value, np.ones(len(own.power), dtype=bool), own.power),
+            spread(model.w.value, self.mus, mu.bandwidth),
             spread(model.b.value, self.links, traded.bandwidth),
             spread(model.p.value, self.links, traded.power),
         )
-        mu_power = spread(model.q.value, self.mus, np.where(self.mus, mu.power, 0.0))
-        c1, c4 = (np.asarray(c.dual_value, dtype=float).item() for c in (model.c1, model.c4))
-        price = np.float64(ratio * self.cells.power_cost[0] + c1 * rate / power) / (1 + c4)
-        return Solution(share[0], plan, mu_power[0], float(price))
+        return Solution(share[0], plan, spread(model.q.value, self.mus, mu.power)[0])
+
+    def price(self, model: Model, ratio: float) -> float:
+        """ν = (q/ξ + λ) / (1 + μ), from the duals of C1 and C4; NaN if there are none."""
+        lam, mu = (np.asarray(c.dual_value, dtype=float).sum() for c in (model.c1, model.c4))
+        lam *= self.units.rate / self.units.power
+        return float((ratio * self.cells.power_cost[0] + lam) / (1 + mu))
 
     def _mus(self, values: np.ndarray, idle: float) -> np.ndarray:
         return values[self.mus] if self.mus.any() else np.array([idle])

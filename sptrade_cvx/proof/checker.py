@@ -73,7 +73,9 @@ def proven_value(
             for n in np.flatnonzero(a.traded_power[k]).tolist():
                 link = a.traded_bandwidth[k, n], a.traded_power[k, n], scenario.traded_gain[k, n]
                 rate += float(scenario.su_weight[n]) * _rate(scenario, *link)
-        if math.isfinite(scenario.max_power) and not transmitted <= scenario.max_power * (1 + slack):
+        if math.isfinite(scenario.max_power) and not transmitted <= scenario.max_power * (
+            1 + slack
+        ):
             return None  # C1
         if not rate >= scenario.min_rate * (1 - slack):
             return None  # C4
@@ -170,7 +172,11 @@ def _surpluses(scenario: Scenario, tangent: Tangent) -> list[float]:
     weights = weights[last_of_weight]
     for k, n in np.argwhere(is_new).tolist():
         best[k] = best[k].max(_phi(weights[n], records[k, n], level))
-    columns = scenario.mu_bandwidth.tolist(), tangent.multipliers.tolist(), scenario.mu_rate.tolist()
+    columns = (
+        scenario.mu_bandwidth.tolist(),
+        tangent.multipliers.tolist(),
+        scenario.mu_rate.tolist(),
+    )
     return [
         _above((band * phi if band else 0) - arb(eta) * rate)
         for phi, band, eta, rate in zip(best, *columns, strict=True)

@@ -1,7 +1,7 @@
 """What an answer says of itself, held against the scenario's own numbers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -42,18 +42,22 @@ def false_figures(
     scenario: Scenario, result: Result, allocation: Allocation, tolerance: float
 ) -> Iterator[Finding]:
     """The answer's own efficiency, rate and power, where they are not those of its allocation."""
-    rate, power = physics.total_rate(scenario, allocation), physics.total_power(scenario, allocation)
+    rate, power = (
+        physics.total_rate(scenario, allocation),
+        physics.total_power(scenario, allocation),
+    )
     transmitted = (power - scenario.circuit_power) * scenario.amplifier_efficiency
     slips = {
         "ln is used for log2": (rate * physics.LN2, power),
         "ξ is left out of (8)": (rate, transmitted + scenario.circuit_power),
         "P_c is left out of (8)": (rate, power - scenario.circuit_power),
     }
-    for key, unit, measure in (
-        ("efficiency", "bit/J", lambda r, p: r / p if p > 0 else 0.0),
-        ("total_rate", "bit/s", lambda r, p: r),
-        ("total_power", "W", lambda r, p: p),
-    ):
+    measures: dict[tuple[str, str], Callable[[float, float], float]] = {
+        ("efficiency", "bit/J"): lambda r, p: r / p if p > 0 else 0.0,
+        ("total_rate", "bit/s"): lambda r, p: r,
+        ("total_power", "W"): lambda r, p: p,
+    }
+    for (key, unit), measure in measures.items():
         claimed, actual = getattr(result, key), measure(rate, power)
         if claimed is None or math.isclose(claimed, actual, rel_tol=tolerance):
             continue
@@ -65,7 +69,8 @@ def false_figures(
         yield Finding(
             "false figure",
             f"The answer states its {key} as {format_quantity(claimed, unit, 8)}"
-            f"{''.join(matching[:1])}, but its allocation gives {format_quantity(actual, unit, 8)}.",
+            f"{''.join(matching[:1])}, but its allocation gives "
+            f"{format_quantity(actual, unit, 8)}.",
         )
 
 
@@ -83,7 +88,7 @@ def reproven(
     def shown(number: float) -> str:
         return format_quantity(number, UNITS[result.objective], 10)
 
-    fault = ""
+    fault, allowed = "", (1 + result.tolerance) * (1 + tolerance)
     if result.status == "infeasible":
         fault = "" if bound == -math.inf else "it does not prove infeasibility"
     elif certificate.served is not None and not result.fixed_selection:
@@ -96,8 +101,7 @@ def reproven(
         fault = "it is about another selection than the allocation's"
     elif result.upper_bound is not None and not bound <= result.upper_bound * (1 + tolerance):
         fault = f"it proves {shown(bound)}, not the upper_bound of {shown(result.upper_bound)}"
-    elif result.status == "optimal" and value is not None:
-        if not bound <= value * (1 + result.tolerance) * (1 + tolerance):
-            fault = f"it proves {shown(bound)}, which does not make {shown(value)} optimal"
+    elif result.status == "optimal" and value is not None and not bound <= value * allowed:
+        fault = f"it proves {shown(bound)}, which does not make {shown(value)} optimal"
     findings = [Finding("certificate", f"The certificate does not hold: {fault}.")] if fault else []
     return bound, findings

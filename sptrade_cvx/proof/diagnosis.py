@@ -28,7 +28,10 @@ def percent(share: float) -> str:
 
 
 def selection_findings(served: Bools, best: Bools) -> Iterator[Finding]:
-    for verb, chosen, does in (("Add", best & ~served, "does"), ("Drop", served & ~best, "does not")):
+    for verb, chosen, does in (
+        ("Add", best & ~served, "does"),
+        ("Drop", served & ~best, "does not"),
+    ):
         for k in np.flatnonzero(chosen):
             yield Finding("selection", f"{verb} MU {k + 1}: the best selection {does} serve it.")
 
@@ -43,7 +46,9 @@ def allocation_findings(
 
 
 class _Diagnosis:
-    def __init__(self, scenario: Scenario, a: Allocation, objective: str, least_gain: float) -> None:
+    def __init__(
+        self, scenario: Scenario, a: Allocation, objective: str, least_gain: float
+    ) -> None:
         self.scenario, self.a, self.least_gain = scenario, a, least_gain
         self.cells = cells = stack([scenario], objective, every_link=True)
         # The SUs' links that have bandwidth. Row 0 is their own bands, row k + 1 that of MU k.
@@ -67,7 +72,9 @@ class _Diagnosis:
         s, a = self.scenario, self.a
         rates = physics.mu_rates(s, a)
         excess = a.mu_power - required_power(s.mu_rate, a.kept_bandwidth, self.cells.mu_gain[0])
-        for k in np.flatnonzero(a.served & (rates > s.mu_rate) & self._matters(self.price * excess)):
+        for k in np.flatnonzero(
+            a.served & (rates > s.mu_rate) & self._matters(self.price * excess)
+        ):
             slip = _as_if(rates[k] * LN2, s.mu_rate[k], "ln is used for log2 in C3")
             yield Finding(
                 "MU above its rate",
@@ -93,8 +100,8 @@ class _Diagnosis:
         for k in np.flatnonzero(self.a.served & self._matters(forgone.sum(axis=1))):
             yield Finding(
                 "wrong SU",
-                f"The band of MU {k + 1} is given to the wrong SU: SU {forgone[k].argmax() + 1} has "
-                f"it, but SU {self.worth[k].argmax() + 1} would get "
+                f"The band of MU {k + 1} is given to the wrong SU: "
+                f"SU {forgone[k].argmax() + 1} has it, but SU {self.worth[k].argmax() + 1} would get "
                 f"{format_quantity(forgone[k].sum(), 'bit/s')} more from it (Theorem 1).",
             )
 
@@ -106,10 +113,10 @@ class _Diagnosis:
 
         def kept_at(factor: float) -> Floats:
             nats = balancing_nats(self.cells, factor * worth, np.array(self.level))[0]
-            return LN2 * s.mu_rate / nats
+            return np.asarray(LN2 * s.mu_rate / nats)
 
         def cost(kept: Floats) -> Floats:
-            return kept * worth + self.price * required_power(s.mu_rate, kept, gain)
+            return np.asarray(kept * worth + self.price * required_power(s.mu_rate, kept, gain))
 
         right = kept_at(1.0)
         # The printed (16) divides by q + λ. Here q is the efficiency, and ν = q/ξ + λ or less.
@@ -152,15 +159,21 @@ class _Diagnosis:
             past_peak = value(power, rate) * self.cells.power_cost[0] * level * LN2 > 1
             return power > s.max_power or (past_peak and rate > s.min_rate)
 
-        power, rate = self._filled(self._level(lambda p, level: too_high(p, self._filled(level)[1], level)))
+        power, rate = self._filled(
+            self._level(lambda p, level: too_high(p, self._filled(level)[1], level))
+        )
         if not value(power, rate) > value(*self._filled(self.level)) * (1 + self.least_gain):
             return
         marginal, efficiency = self.price * xi, physics.efficiency(s, self.a)
-        misprint = _as_if(self.transmitted, xi * s.max_power, "(19) is used as printed, with ξ in C1")
+        misprint = _as_if(
+            self.transmitted, xi * s.max_power, "(19) is used as printed, with ξ in C1"
+        )
         slip = (
             _as_if(marginal * LN2, efficiency, "ln is used for log2 in (17) and (18)")
             or _as_if(self.price, efficiency, "ξ is left out of (17) and (18)")
-            or _as_if(self.price, self.rate / (self.transmitted + s.circuit_power), "ξ is left out of (8)")
+            or _as_if(
+                self.price, self.rate / (self.transmitted + s.circuit_power), "ξ is left out of (8)"
+            )
         )
         if power > self.transmitted:
             cause = "misprint in (19)" if misprint else "power unspent"
@@ -175,14 +188,14 @@ class _Diagnosis:
             slip = slip or ", as when Dinkelbach's iteration stops early"
         yield Finding(
             cause,
-            f"{opening}{slip}: {format_quantity(self.transmitted, 'W')} is transmitted, where these "
-            f"bandwidths call for {format_quantity(power, 'W')}. The last joule yields "
+            f"{opening}{slip}: {format_quantity(self.transmitted, 'W')} is transmitted, "
+            f"where these bandwidths call for {format_quantity(power, 'W')}. The last joule yields "
             f"{format_quantity(marginal, 'bit')}, and the average one "
             f"{format_quantity(efficiency, 'bit')}.",
         )
 
-    def _matters(self, rate: Floats) -> Bools:
-        return rate > self.least_gain * self.rate
+    def _matters(self, rate: Floats | float) -> Bools:
+        return np.asarray(rate > self.least_gain * self.rate)
 
     def _filled(self, level: float) -> tuple[float, float]:
         """The transmit power and the rate, with the same bandwidths filled to one level."""

@@ -112,7 +112,7 @@ def balancing_nats(cells: Cells, traded: Floats, level: Floats) -> Floats:
         excess = nats + np.expm1(-nats)
         nats = nats - (nats + np.log(excess) - log_target) * excess / nats
     least = LN2 * cells.mu_rate / cells.mu_bandwidth
-    return np.fmin(np.fmax(nats, least), _LARGEST_EXPONENT)
+    return np.asarray(np.fmin(np.fmax(nats, least), _LARGEST_EXPONENT))
 
 
 def _ratio_bound(cells: Cells, price: Floats, intercept: Floats) -> Floats:

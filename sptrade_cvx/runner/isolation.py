@@ -61,8 +61,12 @@ class _Child:
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self.stop()
             if self.expired:
-                raise CallError("timed out", f"no answer within the time limit of {seconds:g} s") from None
-            raise CallError("crashed", f"the process ended with status {self.process.returncode}") from None
+                raise CallError(
+                    "timed out", f"no answer within the time limit of {seconds:g} s"
+                ) from None
+            raise CallError(
+                "crashed", f"the process ended with status {self.process.returncode}"
+            ) from None
         finally:
             timer.cancel()
         if not succeeded:

@@ -30,7 +30,9 @@ class Journal:
                 self._file.write(f"{line}\n".encode())
                 self._file.flush()
             except OSError as error:
-                raise InputError(f"{self._file.name}: cannot be written: {error.strerror}") from None
+                raise InputError(
+                    f"{self._file.name}: cannot be written: {error.strerror}"
+                ) from None
         self.rows[index] = json.loads(line)["row"]  # just as a resumed run would read it
 
 

@@ -20,7 +20,7 @@ Submit = Callable[..., Any]
 class Work(Protocol):
     """What to do with each item. It hands the risky part to ``Isolated``, so threads suffice."""
 
-    def __call__(self, item: Any) -> Row: ...
+    def __call__(self, item: Any, /) -> Row: ...
 
     def close(self) -> None: ...
 
@@ -35,7 +35,9 @@ class Runner:
         if self.jobs is not None:
             require_whole("jobs", self.jobs, 1)
 
-    def run(self, work: Work, items: Iterable[Any], total: int, journal: Journal, label: str) -> list[Row]:
+    def run(
+        self, work: Work, items: Iterable[Any], total: int, journal: Journal, label: str
+    ) -> list[Row]:
         """A row for each item, in order. Those in the journal are not done again."""
         if any(index not in journal.rows for index in range(total)):
             waiting = ((n, item) for n, item in enumerate(items) if n not in journal.rows)
@@ -93,14 +95,21 @@ class Runner:
         console, resumed = Console(stderr=True), len(journal.rows)
         if resumed:
             console.print(f"Resuming: {resumed} of {total} were done before.", highlight=False)
-        with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=console) as bar:
+        with Progress(
+            *Progress.get_default_columns(), MofNCompleteColumn(), console=console
+        ) as bar:
             task = bar.add_task(label, total=total, completed=resumed)
 
             def show() -> None:
                 done = len(journal.rows)
                 bar.update(task, completed=done)
                 # A log shows no live bar, so a long run leaves a line at each tenth.
-                if not console.is_terminal and total > 500 and done < total and done % (total // 10) == 0:
+                if (
+                    not console.is_terminal
+                    and total > 500
+                    and done < total
+                    and done % (total // 10) == 0
+                ):
                     console.print(f"{label} {done}/{total}", highlight=False)
 
             yield show
@@ -115,7 +124,9 @@ def _cluster(address: str, work: Work) -> Iterator[tuple[Submit, Callable[[], in
     try:
         import distributed
     except ImportError:
-        raise InputError("--scheduler needs Dask; in a clone, run: pip install '.[cluster]'") from None
+        raise InputError(
+            "--scheduler needs Dask; in a clone, run: pip install '.[cluster]'"
+        ) from None
     try:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

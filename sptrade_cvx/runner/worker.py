@@ -21,7 +21,9 @@ def describe(error: BaseException) -> str:
     if isinstance(error, SptradeError):
         return str(error)
     library = str(Path(__file__).parents[1]), sys.prefix, sys.base_prefix, "<frozen"
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(library)]
+    frames = [
+        f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(library)
+    ]
     place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
     return f"{type(error).__name__}: {str(error)[:300]}{place}"
 

@@ -84,7 +84,9 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
         search.nodes += 2
 
 
-def choose_split(share: Floats, load: Floats, limits: tuple[Limit, ...], threshold: float) -> Split | None:
+def choose_split(
+    share: Floats, load: Floats, limits: tuple[Limit, ...], threshold: float
+) -> Split | None:
     """The widest group of similar MUs in which a fractional number is served.
 
     Both arrays are sorted by load. The first group is all MUs, and each group halves at the middle
@@ -124,5 +126,8 @@ def _sides(limits: tuple[Limit, ...], split: Split) -> list[tuple[Limit, ...]]:
     others = [limit for limit in limits if limit != current]
     return [
         tuple(sorted([*others, side], key=lambda limit: limit.stop - limit.start))
-        for side in (current._replace(most=split.at_most), current._replace(least=split.at_most + 1))
+        for side in (
+            current._replace(most=split.at_most),
+            current._replace(least=split.at_most + 1),
+        )
     ]

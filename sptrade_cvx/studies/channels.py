@@ -31,7 +31,7 @@ class Gains(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
-    """How gains are drawn. Each choice that the paper leaves open is a field; distances are in m."""
+    """How gains are drawn: the choices that the paper leaves open. Distances are in metres."""
 
     su_distance: tuple[float, float] = (1.0, 50.0)
     """SUs are uniform over the area of this ring."""

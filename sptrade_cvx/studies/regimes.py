@@ -141,7 +141,12 @@ def draws(
     regime: str, count: int, seed: int, mus: int, sus: int, channel: Channel | None = None
 ) -> Iterator[Scenario]:
     require_choice("regime", regime, (*REGIMES, MIX))
-    for name, value, least in (("count", count, 0), ("seed", seed, 0), ("mus", mus, 0), ("sus", sus, 1)):
+    for name, value, least in (
+        ("count", count, 0),
+        ("seed", seed, 0),
+        ("mus", mus, 0),
+        ("sus", sus, 1),
+    ):
         require_whole(name, value, least)
     require_size(mus, sus)
     if not isinstance(channel, Channel | None):

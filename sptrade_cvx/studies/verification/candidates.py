@@ -1,10 +1,9 @@
 """The solvers that can be verified: the built-in ones, and anyone's by name or as a function."""
 
+import contextlib
 import hashlib
-import importlib
-import importlib.util
 import inspect
-import sys
+import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -14,6 +13,7 @@ from ...model.answer import as_result
 from ...model.errors import InputError, located, quoted, unknown
 from ...model.result import Result
 from ...model.scenario import Scenario
+from ...runner.loading import Named
 
 Solver = Callable[[Scenario], object]
 
@@ -30,47 +30,49 @@ class Candidate:
 
     def __init__(self, solver: str | Solver) -> None:
         self.solver = solver
+        self._named: Named | None = None
+        self._function: Solver | None = None
         if not isinstance(solver, str):
             if not callable(solver):
-                raise InputError(f"the candidate must be a function or a name, not {quoted(solver)}")
+                raise InputError(
+                    f"the candidate must be a function or a name, not {quoted(solver)}"
+                )
+        elif all(solver.rpartition(":")):
+            self._named = Named(solver)
+        elif solver.endswith(".py"):
+            raise InputError(f"name the function too, as in {solver}:solve")
         elif solver not in BUILT_IN:
-            where, _, function = solver.rpartition(":")
-            if not where or not function:
-                if solver.endswith(".py"):
-                    raise InputError(f"name the function too, as in {solver}:solve")
-                raise unknown("candidate", solver, (*BUILT_IN, "file.py:function", "module:function"))
-            if where.endswith(".py") and not Path(where).is_file():
-                raise InputError(f"{where}: there is no such file")
-        self._folder = Path.cwd()
-        self._function: Solver | None = None
+            raise unknown("candidate", solver, (*BUILT_IN, "file.py:function", "module:function"))
 
     @property
     def name(self) -> str | None:
         """What ``--candidate`` would call it, if it can be reached from the command line."""
         if isinstance(self.solver, str):
             return self.solver
-        code, name = getattr(self.solver, "__code__", None), getattr(self.solver, "__qualname__", "")
+        code, name = (
+            getattr(self.solver, "__code__", None),
+            getattr(self.solver, "__qualname__", ""),
+        )
         if code and name.isidentifier() and code.co_filename.endswith(".py"):
             return f"{code.co_filename}:{name}" if Path(code.co_filename).is_file() else None
         return None
 
     def digest(self) -> str:
         """Changes with the solver's own file, so that rows of an older version are not reused."""
-        if not isinstance(self.solver, str):
-            import cloudpickle
-
-            try:
-                text = inspect.getsource(sys.modules[self.solver.__module__]).encode()
-            except (OSError, TypeError, KeyError, AttributeError):
-                text = b""
-            return hashlib.sha256(text + cloudpickle.dumps(self.solver)).hexdigest()
-        where = self.solver.rpartition(":")[0]
-        stem = where.replace(".", "/")
-        files = [self._folder / where] + [
-            Path(root, stem + end) for root in (self._folder, *sys.path) for end in (".py", "/__init__.py")
-        ]
-        source = next((file.read_bytes() for file in files if file.is_file() and where), b"")
-        return hashlib.sha256(source).hexdigest()
+        if isinstance(self.solver, str):
+            return self._named.digest() if self._named else ""
+        # A pickle would differ from one run of a script to the next; the source does not.
+        function = getattr(self.solver, "func", self.solver)
+        sources = [getattr(function, "__qualname__", type(function).__qualname__)]
+        for owner in (function, inspect.getmodule(function)):
+            with contextlib.suppress(OSError, TypeError):
+                sources.append(inspect.getsource(owner))  # type: ignore[arg-type]
+        with contextlib.suppress(Exception):
+            settings = [cell.cell_contents for cell in getattr(function, "__closure__", None) or ()]
+            settings += getattr(self.solver, "args", ()), getattr(self.solver, "keywords", None)
+            settings += getattr(function, "__defaults__", None), getattr(function, "__dict__", None)
+            sources.append(re.sub(r" at 0x\w+", "", repr(settings)))
+        return hashlib.sha256("\n".join(sources).encode(errors="replace")).hexdigest()
 
     def in_bulk(self, scenarios: Iterable[Scenario]) -> Iterator[Result] | None:
         """The answers of the vectorised closed form, which needs no process of its own."""
@@ -88,7 +90,9 @@ class Candidate:
             answer = self._function(scenario)
         except (ValueError, AttributeError) as error:
             if "read-only" in str(error) or "cannot assign to field" in str(error):
-                raise InputError("it tried to change its input; copy an array before writing to it") from None
+                raise InputError(
+                    "it tried to change its input; copy an array before writing to it"
+                ) from None
             raise
         if scenario.to_dict() != before:
             raise InputError("it changed its input")
@@ -100,22 +104,9 @@ class Candidate:
             return as_printed
         if name in BUILT_IN:
             return lambda scenario: next(results_of([scenario], BUILT_IN[name]))
-        where, _, function = name.rpartition(":")
-        if where.endswith(".py"):
-            path = self._folder / where
-            sys.path.insert(0, str(path.parent))  # so that it finds the files beside it
-            specification = importlib.util.spec_from_file_location("sptrade_candidate", path)
-            assert specification is not None
-            assert specification.loader is not None
-            module = sys.modules["sptrade_candidate"] = importlib.util.module_from_spec(specification)
-            specification.loader.exec_module(module)
-        else:
-            sys.path.insert(0, str(self._folder))
-            module = importlib.import_module(where)
-        found: Solver | None = getattr(module, function, None)
-        if found is None or not callable(found):
-            raise InputError(f"{where} has no function {quoted(function)}")
-        return found
+        assert self._named is not None
+        function: Solver = self._named.load()
+        return function
 
 
 def as_printed(scenario: Scenario, *, in_16: bool = True, in_19: bool = True) -> object:

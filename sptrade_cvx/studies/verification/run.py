@@ -57,7 +57,9 @@ def verify(
         progress: Show a progress bar on standard error.
     """
     chosen = generate(MIX, DEFAULT_COUNT) if scenarios is None else require_scenarios(scenarios)
-    verification = Verification(candidate, list(map(require_scenario, chosen)), tolerance, time_limit)
+    verification = Verification(
+        candidate, list(map(require_scenario, chosen)), tolerance, time_limit
+    )
     return verification.run(None if out is None else Path(out), Runner(jobs, scheduler, progress))
 
 
@@ -102,7 +104,11 @@ class Verification:
             answers: Iterable[object] | None = self.candidate.in_bulk(self.scenarios)
             if answers is None:
                 examiner.require_loadable()
-                answers = map(examiner.answer, self.scenarios) if examiner.in_process else itertools.repeat(None)
+                answers = (
+                    map(examiner.answer, self.scenarios)
+                    if examiner.in_process
+                    else itertools.repeat(None)
+                )
             with journal_in(folder, self.identity() if folder else {}, _OUTPUTS) as journal:
                 items = zip(self.scenarios, answers, strict=False)
                 rows = runner.run(examiner, items, len(self.scenarios), journal, "Verifying")
@@ -120,7 +126,9 @@ class Verification:
                     replay = self._replay(folder / SHRUNK)
                     _save(folder / SHRUNK, shrunk)
                     write_text(folder / REPLAY, replay + "\n")
-        return Report(trials=trials, shrunk=shrunk, shrunk_trial=shrunk_trial, folder=folder, replay=replay)
+        return Report(
+            trials=trials, shrunk=shrunk, shrunk_trial=shrunk_trial, folder=folder, replay=replay
+        )
 
     def _save_disagreements(self, folder: Path, failed: list[int]) -> None:
         """Those of an earlier pass go, since the candidate's imports may have been mended."""

@@ -52,6 +52,8 @@ def _only(scenario: Scenario, users: Sequence[int]) -> Scenario:
         "SUs": [user for user in users if user < scenario.num_sus],
         "MUs": [user - scenario.num_sus for user in users if user >= scenario.num_sus],
     }
-    changes = {key: getattr(scenario, key)[kept[f.per]] for key, f in FIELDS.items() if f.per in kept}
+    changes = {
+        key: getattr(scenario, key)[kept[f.per]] for key, f in FIELDS.items() if f.per in kept
+    }
     traded_gain = scenario.traded_gain[kept["MUs"]][:, kept["SUs"]]
     return scenario.replace(traded_gain=traded_gain, **changes)

@@ -23,7 +23,14 @@ from ..regimes import regime_of
 from .candidates import Candidate
 
 # From worst to best.
-OUTCOMES = ("invalid", "failed", "wrong allocation", "not the best selection", "undecided", "agreed")
+OUTCOMES = (
+    "invalid",
+    "failed",
+    "wrong allocation",
+    "not the best selection",
+    "undecided",
+    "agreed",
+)
 _ORACLE_SECONDS = 3600.0
 
 
@@ -80,7 +87,9 @@ class Examiner:
             row: Row = self._judge((scenario, answer))
         except CallError as error:
             sentence = f"The oracle {error.kind}: {error.detail}."
-            return _without_verdict(scenario, "undecided", "undecided", f"oracle {error.kind}", sentence)
+            return _without_verdict(
+                scenario, "undecided", "undecided", f"oracle {error.kind}", sentence
+            )
         return row
 
     def close(self) -> None:
@@ -112,7 +121,9 @@ class _Judging:
             return _without_verdict(scenario, "invalid", "failed", "wrong shape", sentence)
         outcome = {"optimal": "agreed"}.get(verdict.verdict, verdict.verdict)
         if outcome == "suboptimal":
-            by_selection = "selection" in verdict.causes and (verdict.allocation_loss or 0) <= self.tolerance
+            by_selection = (
+                "selection" in verdict.causes and (verdict.allocation_loss or 0) <= self.tolerance
+            )
             outcome = "not the best selection" if by_selection else "wrong allocation"
         return Trial(
             **dataclasses.asdict(verdict),
@@ -123,7 +134,9 @@ class _Judging:
         ).to_dict()
 
 
-def _without_verdict(scenario: Scenario, verdict: str, outcome: str, cause: str, sentence: str) -> Row:
+def _without_verdict(
+    scenario: Scenario, verdict: str, outcome: str, cause: str, sentence: str
+) -> Row:
     return Trial(
         name=scenario.name,
         verdict=verdict,
@@ -153,7 +166,9 @@ class _InProcess:
             with self._alarm():
                 return self.candidate(scenario.replace())
         except _Expired:
-            raise CallError("timed out", f"no answer within the time limit of {self.seconds:g} s") from None
+            raise CallError(
+                "timed out", f"no answer within the time limit of {self.seconds:g} s"
+            ) from None
         except (Exception, SystemExit) as error:
             raise CallError("raised", describe(error)) from None
 

@@ -1,0 +1,54 @@
+from pathlib import Path
+
+import click
+
+from ..files.tables import printable
+from ..files.writing import to_json
+from ..runner.pool import Runner
+from .display import show_sentence
+from .shared import (
+    NOT_OPTIMAL,
+    folder_option,
+    json_option,
+    penetration_option,
+    runner_options,
+    seed_option,
+)
+
+
+@click.command()
+@folder_option
+@click.option("--draws", type=click.IntRange(min=1), default=1000, help="Draws at each point.")
+@seed_option
+@penetration_option
+@runner_options
+@json_option
+def figures(
+    out: Path,
+    draws: int,
+    seed: int,
+    penetration: str,
+    jobs: int | None,
+    scheduler: str | None,
+    as_json: bool,
+) -> int:
+    """Reproduce Figures 2 to 5 of the paper, and test what it says of them.
+
+    Writes each figure as .png, .pdf and .csv, and claims.md. The claims are tested under every
+    reading of the penetration loss; --penetration picks the one to draw.
+    """
+    from ..studies.figures.run import CLAIMS_FILE, run_figures
+
+    outcome = run_figures(draws, seed, penetration, out, Runner(jobs, scheduler, progress=True))
+    for one in outcome.judged:
+        label, statement, _ = one.claim
+        if as_json:
+            click.echo(to_json({"claim": label, "statement": statement, "verdict": one.verdict}))
+        else:
+            show_sentence(f"{statement} {one.verdict[0].upper()}{one.verdict[1:]}.", f"{label}  ")
+    click.echo(
+        f"Failed audits: {outcome.failed_audits}. Unsolved: {outcome.unsolved}. "
+        f"The numbers are in {printable(str(out / CLAIMS_FILE))}",
+        err=True,
+    )
+    return NOT_OPTIMAL if outcome.failed_audits or outcome.unsolved else 0

@@ -1,0 +1,1 @@
+"""The accuracy of conic solvers, measured against proven optima."""

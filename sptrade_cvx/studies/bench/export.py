@@ -1,0 +1,65 @@
+"""``export``: the problems as CBF files, for solvers outside cvxpy."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+
+from ...files.atomic import file_stem, write_text
+from ...files.cbf import maximisation_as_cbf
+from ...files.tables import write_csv
+from ...model.errors import located
+from ...model.scenario import Scenario
+from ...runner.journal import Row
+from .problems import Posed, proven_truth
+
+INDEX = "index.csv"
+COLUMNS = (
+    *("file", "name", "scaling", "formulation", "served", "status"),
+    *("lower", "upper", "efficiency_unit", "efficiency_lower", "efficiency_upper"),
+)
+_SCALINGS = {"unscaled": "si", "centred": "centred"}
+
+
+def export(scenarios: Iterable[tuple[str, Scenario]], folder: Path, formulation: str) -> list[Row]:
+    """Write each scenario's best selection in Charnes and Cooper's form, and an index of them."""
+    rows: list[Row] = []
+    try:
+        for number, (place, scenario) in enumerate(scenarios):
+            with located(place):
+                rows += _write(scenario, folder, file_stem(number, scenario.name), formulation)
+    finally:
+        if rows:  # files that were written are never left without their index
+            write_csv(folder / INDEX, COLUMNS, rows)
+    return rows
+
+
+def _write(scenario: Scenario, folder: Path, stem: str, formulation: str) -> Iterator[Row]:
+    truth = proven_truth(scenario)
+    for label, scaling in _SCALINGS.items():
+        posed = Posed(scenario, truth, scaling, full=formulation == "full")
+        row: Row = {
+            "file": f"{stem}-{label}.cbf",
+            "name": scenario.name,
+            "scaling": label,
+            "formulation": formulation,
+            "served": " ".join(map(str, truth.served.astype(int))),
+            "status": "infeasible",
+            "efficiency_unit": posed.efficiency_unit,
+        }
+        claim = "The problem is infeasible."
+        if truth.interval is not None:
+            lower, upper = np.nextafter(
+                np.array(truth.interval) / posed.efficiency_unit, [-math.inf, math.inf]
+            ).tolist()
+            row |= {"status": "optimal", "lower": lower, "upper": upper}
+            row |= {"efficiency_lower": truth.interval[0], "efficiency_upper": truth.interval[1]}
+            claim = f"The optimal value lies in [{lower!r}, {upper!r}]."
+        comments = [
+            f"Spectrum-power trading, {stem}, {label}; written by sptrade-cvx.",
+            f"The objective is the efficiency in units of {posed.efficiency_unit!r} bit/J.",
+            claim,
+        ]
+        write_text(folder / row["file"], maximisation_as_cbf(posed.charnes_cooper()[0], comments))
+        yield row
