@@ -10,7 +10,7 @@ conditioning only, never the value. Choose units that make b and p about 1 as we
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import cvxpy as cp
 import numpy as np
@@ -20,7 +20,7 @@ from .model.errors import InputError
 
 __all__ = ["Link"]
 
-_Term = cp.Expression | ArrayLike
+_Term: TypeAlias = cp.Expression | ArrayLike
 
 
 class Link(NamedTuple):

@@ -88,13 +88,21 @@ class Algorithm1:
             Plan(self.served[None], su_power[None], kept[None], traded[None], link_power[None]),
         )
 
+    def meets_limits(self, primal: Primal) -> bool:
+        """Whether C1, as (19) sees it, and C4 hold to within what the ellipsoid resolves."""
+        within_budget = self._power_in_19(primal) <= self.cells.max_power[0] * (1 + 1e-6)
+        return bool(within_budget and primal.rate >= self.cells.min_rate[0] * (1 - 1e-6))
+
+    def _power_in_19(self, primal: Primal) -> float:
+        return primal.power * (self.over_xi if self.misprints.in_19 else 1.0)
+
     def _solve_dual(self, q: float) -> Primal:
         budget = float(self.cells.max_power[0])
 
         def subgradient(lam: float, mu: float) -> Floats:
             primal = self.theorem2(q, lam, mu)
-            power = primal.power * (self.over_xi if self.misprints.in_19 else 1.0)
-            return np.array([budget - power, primal.rate - self.cells.min_rate[0]])  # (19), (20)
+            spare_power = budget - self._power_in_19(primal)
+            return np.array([spare_power, primal.rate - self.cells.min_rate[0]])  # (19), (20)
 
         if self.over_xi and (subgradient(0, 0) >= 0).all():
             return self.theorem2(q, 0, 0)

@@ -34,9 +34,10 @@ class Ellipsoid:
             if task.served is None or outcomes[row].bound <= task.cutoff:
                 continue
             one = cells.take(slice(row, row + 1))
-            primal, history = Algorithm1(one, required[row], self.misprints).run()
-            # Repair is there for rounding. It must not make up for a formula that misses C4.
-            missed = any(self.misprints) and primal.rate < one.min_rate[0] * (1 - 1e-6)
+            algorithm = Algorithm1(one, required[row], self.misprints)
+            primal, history = algorithm.run()
+            # Repair is there for rounding. It must not make up for a misprint.
+            missed = any(self.misprints) and not algorithm.meets_limits(primal)
             outcomes[row] = outcomes[row]._replace(
                 point=None if missed else _point(one, primal.plan),
                 steps=len(history),

@@ -102,10 +102,15 @@ class _Judge:
         self.figures["efficiency"] = physics.efficiency(s, allocation)
         if not math.isfinite(self.value):
             return [Finding("not a number", "The allocation's numbers overflow.")]
-        return [
-            *claims.broken_constraints(s, allocation, self.tolerance),
-            *claims.false_figures(s, answer, allocation, self.tolerance),
-        ]
+        faults = list(claims.broken_constraints(s, allocation, self.tolerance))
+        if [fault.cause for fault in faults] == ["C4"]:  # say where the missing rate went
+            faults += self._diagnosis(allocation, level_too=False)
+        return [*faults, *claims.false_figures(s, answer, allocation, self.tolerance)]
+
+    def _diagnosis(self, allocation: Allocation, *, level_too: bool) -> list[Finding]:
+        least_gain = self.tolerance / 10 / (1 + self.scenario.num_mus)
+        objective = self.answer.objective
+        return allocation_findings(self.scenario, allocation, objective, least_gain, level_too)
 
     def _on_infeasibility(self, reference: Result, about_one: bool, has_selection: bool) -> Verdict:
         if reference.status == "infeasible":
@@ -132,6 +137,8 @@ class _Judge:
         if optimum is None or reference.allocation is None:
             return self._undecided(reference)
         loss = _loss(value, optimum)
+        if self.answer.fixed_selection and not self.fixed:
+            claimed = None  # it is about one selection, and the reference is about all
         if claimed is not None and not claimed >= optimum * (1 - self.tolerance):
             sentence = (
                 f"The upper_bound of {self._shown(claimed)} does not hold: "
@@ -163,10 +170,7 @@ class _Judge:
             )
         ]
         if by_allocation > self.tolerance / 2:
-            least_gain = self.tolerance / 10 / (1 + self.scenario.num_mus)
-            findings += allocation_findings(
-                self.scenario, allocation, self.answer.objective, least_gain
-            )
+            findings += self._diagnosis(allocation, level_too=True)
         if by_selection > self.tolerance / 2:
             findings += selection_findings(allocation.served, best)
         return self._say(

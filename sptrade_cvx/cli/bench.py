@@ -77,7 +77,7 @@ def bench(
         formulations=chosen["formulation"],
         scalings=chosen["scaling"],
         tolerances=list(map(_tolerance, chosen["tolerance"])),
-        count=count,
+        draws=count,
     )
     words = ["sptrade-cvx", "bench", "--out", "DIR", *["--quick"] * quick]
     words += (

@@ -1,10 +1,12 @@
 """From a solver's nearly feasible numbers to an allocation that is feasible."""
 
+import functools
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .allocation import from_arrays
+from .allocation import KEYS, Allocation, from_arrays
 from .arrays import Bools, Floats, Ints, read_only
 from .cells import Cells
 from .physics import LN2, link_rate, required_power
@@ -96,43 +98,42 @@ def repair(cells: Cells, plan: Plan) -> Repaired:
 
 
 def points(cells: Cells, repaired: Repaired) -> list[Point | None]:
-    """The repaired plans as K x N allocations."""
-    plan = repaired.plan
-    rows, mus = plan.served.shape
-    sus = plan.su_power.shape[1]
-    place = (np.arange(rows * mus).reshape(rows, mus, 1) * sus + cells.link_su).ravel()
-    traded = (
-        np.bincount(place, links.ravel(), rows * mus * sus).astype(float, copy=False)
-        for links in (plan.link_bandwidth, plan.link_power)
+    """The repaired plans that are feasible."""
+    allocation_of = _Allocations(cells.link_su, repaired).row
+    figures = (
+        repaired.value.tolist(),
+        repaired.total_rate.tolist(),
+        repaired.transmit_power.tolist(),
     )
-    arrays = (plan.served, plan.su_power, repaired.mu_power, plan.kept_bandwidth)
     return [
-        Point(
-            value,
-            rate,
-            power,
-            from_arrays(
-                {
-                    "served": x,
-                    "su_power": p,
-                    "mu_power": q,
-                    "kept_bandwidth": w,
-                    "traded_bandwidth": b,
-                    "traded_power": traded_power,
-                }
-            ),
-        )
-        if value >= 0
-        else None
-        for value, rate, power, x, p, q, w, b, traded_power in zip(
-            repaired.value.tolist(),
-            repaired.total_rate.tolist(),
-            repaired.transmit_power.tolist(),
-            *map(read_only, arrays),
-            *(read_only(array).reshape(rows, mus, sus) for array in traded),
-            strict=True,
-        )
+        Point(value, rate, power, allocation_of, row) if value >= 0 else None
+        for row, (value, rate, power) in enumerate(zip(*figures, strict=True))
     ]
+
+
+@dataclass
+class _Allocations:
+    """Plans as K x N allocations. Most are never asked for, and so never cost K N operations."""
+
+    link_su: Ints
+    repaired: Repaired
+
+    def row(self, row: int) -> Allocation:
+        return from_arrays({key: array[row] for key, array in self._arrays})
+
+    @functools.cached_property
+    def _arrays(self) -> list[tuple[str, Floats]]:
+        plan = self.repaired.plan
+        (rows, mus), sus = plan.served.shape, plan.su_power.shape[1]
+        place = (np.arange(rows * mus).reshape(rows, mus, 1) * sus + self.link_su).ravel()
+
+        def spread(links: Floats) -> Floats:
+            dense = np.bincount(place, links.ravel(), rows * mus * sus)
+            return dense.astype(float, copy=False).reshape(rows, mus, sus)
+
+        arrays = (plan.served, plan.su_power, self.repaired.mu_power, plan.kept_bandwidth)
+        traded = spread(plan.link_bandwidth), spread(plan.link_power)
+        return list(zip(KEYS, map(read_only, (*arrays, *traded)), strict=True))
 
 
 def _fill_bands(cells: Cells, plan: Plan) -> Plan:

@@ -178,7 +178,7 @@ def _read_fields(values: Mapping[str, object]) -> dict[str, Floats]:
 
     arrays = {}
     for key, field in FIELDS.items():
-        default = [] if mus == 0 and field.per in ("MUs", "links") else field.default
+        default: object = [] if mus == 0 and field.per in ("MUs", "links") else field.default
         if key not in values and default is None:
             raise InputError(f"missing key '{key}'")
         with located(key):

@@ -1,7 +1,7 @@
 """The small protocol between the selection search and the methods that allocate."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import ClassVar, NamedTuple, Protocol
 
 from .allocation import Allocation
@@ -25,7 +25,12 @@ class Point(NamedTuple):
     value: float
     total_rate: float
     transmit_power: float
-    allocation: Allocation
+    allocation_of: Callable[[int], Allocation]
+    row: int
+
+    @property
+    def allocation(self) -> Allocation:
+        return self.allocation_of(self.row)
 
 
 class Outcome(NamedTuple):

@@ -82,7 +82,9 @@ class _Iteration:
                 self._tighten(centre)
         assert self.bound is not None
         history = tuple(self.history)
-        return Outcome(*self.bound, self.share, self.point, len(history), history, self.centre)
+        # Branching on a point far from the relaxation's optimum would only enumerate at random.
+        share = self.share if self.bound.bound <= self.relaxed_value * 1.01 else None
+        return Outcome(*self.bound, share, self.point, len(history), history, self.centre)
 
     def _iterate(self, rung: solvers.Rung, centre: Centre) -> None:
         ratio, best = centre.ratio(self.cells), -math.inf

@@ -81,7 +81,7 @@ def plain_units(cells: Cells, hertz: float) -> Units:
 
 def live_links(cells: Cells) -> Bools:
     """Every link that has gain, and the first of each band whether or not it has."""
-    links = cells.link_gain[0] > 0
+    links: Bools = cells.link_gain[0] > 0
     links[:, 0] = True
     return links
 

@@ -38,11 +38,12 @@ def selection_findings(served: Bools, best: Bools) -> Iterator[Finding]:
 
 @np.errstate(all="ignore")
 def allocation_findings(
-    scenario: Scenario, allocation: Allocation, objective: str, least_gain: float
+    scenario: Scenario, allocation: Allocation, objective: str, least_gain: float, level_too: bool
 ) -> list[Finding]:
     """Each condition whose mending would raise the objective by at least that share."""
     d = _Diagnosis(scenario, allocation, objective, least_gain)
-    return [*d.waste(), *d.wrong_sus(), *d.splits(), *d.uneven_levels(), *d.wrong_level()]
+    findings = [*d.waste(), *d.wrong_sus(), *d.splits(), *d.uneven_levels()]
+    return [*findings, *d.wrong_level()] if level_too else findings
 
 
 class _Diagnosis:
@@ -101,7 +102,8 @@ class _Diagnosis:
             yield Finding(
                 "wrong SU",
                 f"The band of MU {k + 1} is given to the wrong SU: "
-                f"SU {forgone[k].argmax() + 1} has it, but SU {self.worth[k].argmax() + 1} would get "
+                f"SU {forgone[k].argmax() + 1} has it, "
+                f"but SU {self.worth[k].argmax() + 1} would get "
                 f"{format_quantity(forgone[k].sum(), 'bit/s')} more from it (Theorem 1).",
             )
 
@@ -111,12 +113,16 @@ class _Diagnosis:
         in_use = (a.traded_bandwidth * self.worth).sum(axis=1) / traded
         worth = np.where(traded > 0, in_use, self.worth.max(axis=1))
 
+        # At the rate that the MU really gets, so that an excess is not reported twice.
+        rate = np.maximum(physics.mu_rates(s, a), s.mu_rate)
+        cells = self.cells._replace(mu_rate=rate[None])
+
         def kept_at(factor: float) -> Floats:
-            nats = balancing_nats(self.cells, factor * worth, np.array(self.level))[0]
-            return np.asarray(LN2 * s.mu_rate / nats)
+            nats = balancing_nats(cells, factor * worth, np.array(self.level))[0]
+            return np.asarray(LN2 * rate / nats)
 
         def cost(kept: Floats) -> Floats:
-            return np.asarray(kept * worth + self.price * required_power(s.mu_rate, kept, gain))
+            return np.asarray(kept * worth + self.price * required_power(rate, kept, gain))
 
         right = kept_at(1.0)
         # The printed (16) divides by q + λ. Here q is the efficiency, and ν = q/ξ + λ or less.

@@ -29,7 +29,7 @@ class Named:
     def digest(self) -> str:
         """Changes with the code's own file, so that rows of an older version are not reused."""
         stem = self._where.replace(".", "/")
-        roots = self.folder, *sys.path
+        roots = [str(self.folder), *sys.path]
         files = [self.folder / self._where]
         files += (Path(root, stem + end) for root in roots for end in (".py", "/__init__.py"))
         source = next((file.read_bytes() for file in files if file.is_file()), b"")

@@ -30,15 +30,15 @@ class Block(NamedTuple):
     formulations: Sequence[str]
     scalings: Sequence[str]
     tolerances: Sequence[float | None]
-    count: int
+    draws: int
 
 
 # The full cross of every axis would take hours. Each block varies what one question needs.
 _DEFAULT = (
-    Block([(5, 5)], ["reduced"], SCALINGS, TOLERANCES, 4),
-    Block([(5, 5)], FORMULATIONS, ["mhz", "centred"], [None], 4),
-    Block([(20, 10)], ["reduced", "full"], ["centred"], [None], 1),
-    Block([(100, 20)], ["reduced"], ["centred"], [None], 1),
+    Block([(5, 5)], ["reduced"], SCALINGS, TOLERANCES, 6),
+    Block([(5, 5)], FORMULATIONS, ["mhz", "centred"], [None], 6),
+    Block([(20, 10)], ["reduced", "full"], ["centred"], [None, 1e-9], 2),
+    Block([(100, 20)], ["reduced"], ["centred"], [None, 1e-9], 1),
 )
 _QUICK = (
     Block([(5, 5)], ["reduced"], SCALINGS, [None, 1e-9], 1),
@@ -57,7 +57,7 @@ class Design:
     formulations: Sequence[str] = ()
     scalings: Sequence[str] = ()
     tolerances: Sequence[float | None] = ()
-    count: int | None = None
+    draws: int | None = None
 
     def runs(self) -> list[Run]:
         given: dict[str, Any] = {
@@ -65,7 +65,7 @@ class Design:
         }
         blocks = (block._replace(**given) for block in (_QUICK if self.quick else _DEFAULT))
         crossed = (
-            itertools.product(*block[:-1], self.solvers, self.regimes, range(block.count))
+            itertools.product(*block[:-1], self.solvers, self.regimes, range(block.draws))
             for block in blocks
         )
         return list(map(Run._make, dict.fromkeys(itertools.chain.from_iterable(crossed))))

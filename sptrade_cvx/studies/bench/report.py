@@ -12,7 +12,7 @@ from ...files.tables import markdown_table, markdown_text
 from ...oracle.solvers import options
 from ...runner.journal import Row
 from .attempt import MAX_DINKELBACH_STEPS, MAX_ITERATIONS
-from .rows import CLASSES, FALSE_INFEASIBLE, FALSE_OPTIMAL, RIGHT, Settings, version_of
+from .rows import CLASSES, FALSE_INFEASIBLE, FALSE_OPTIMAL, NO_SOLUTION, RIGHT, Settings, version_of
 from .statistics import CONFIGURATION, PROBLEM, Score, grouped, like_first, score
 
 _HEADLINE_AXES = ("mus", "sus", "formulation", "tolerance")
@@ -39,49 +39,46 @@ def report_text(rows: Sequence[Row], settings: Settings, command: str) -> str:
 
 
 def conclusions(rows: Sequence[Row]) -> Iterator[str]:
-    small = like_first(rows, "mus", "sus")
-    scores = {key: score(some) for key, some in grouped(small, *CONFIGURATION).items()}
+    for index, ((mus, sus), some) in enumerate(grouped(rows, "mus", "sus").items()):
+        yield from _recommendation(some, f"At K = {mus}, N = {sus}", with_fastest=index == 0)
+
+    small = like_first(rows, "mus", "sus", "tolerance")
+    yield from _comparison(like_first(small, "formulation"), "scaling", "over all solvers")
+    for (scaling,), some in grouped(small, "scaling").items():
+        yield from _comparison(some, "formulation", f"with {scaling} scaling")
+    for (solver,), some in grouped(rows, "solver").items():
+        yield _trust_in(markdown_text(solver), some)
+
+
+def _recommendation(rows: Sequence[Row], size: str, *, with_fastest: bool) -> Iterator[str]:
+    scores = {key: score(some) for key, some in grouped(rows, *CONFIGURATION).items()}
     best = min(scores, key=lambda key: scores[key].rank())
     if scores[best].right == 0:
-        yield "No configuration was right on any problem, so none can be recommended."
-    else:
-        yield f"Use {_named(best)}: {_summary(scores[best])}."
-        as_good = [
-            key for key, found in scores.items() if found.rank()[:2] == scores[best].rank()[:2]
-        ]
-        fastest = min(as_good, key=lambda key: scores[key].seconds)
-        if fastest != best and scores[fastest].seconds < math.inf:
-            summary = _summary(scores[fastest])
-            yield f"The fastest that is as reliable is {_named(fastest)}: {summary}."
+        yield f"{size}, no configuration was right on any problem, so none can be recommended."
+        return
+    yield f"{size}, use {_named(best)}: {_summary(scores[best])}."
+    as_good = [key for key, found in scores.items() if found.rank()[:2] == scores[best].rank()[:2]]
+    fastest = min(as_good, key=lambda key: scores[key].seconds)
+    if with_fastest and fastest != best and scores[fastest].seconds < math.inf:
+        yield f"The fastest that is as reliable is {_named(fastest)}: {_summary(scores[fastest])}."
 
-    plain = like_first(rows, *_HEADLINE_AXES)
-    if len(by_scaling := grouped(plain, "scaling")) > 1:
-        shares = (f"{name} {_share(some, RIGHT)}" for (name,), some in by_scaling.items())
-        yield f"Right, by scaling, over all solvers: {', '.join(shares)}."
-    by_formulation = grouped(
-        grouped(small, "scaling", "tolerance").get((best[1], rows[0]["tolerance"]), []),
-        "formulation",
-    )
-    if len(by_formulation) > 1:
-        shares = (f"{name} {_share(some, RIGHT)}" for (name,), some in by_formulation.items())
-        yield f"Right, by formulation, with {best[1]} scaling: {', '.join(shares)}."
 
-    for (solver,), some in grouped(rows, "solver").items():
-        name = markdown_text(solver)
-        parts = []
-        for kind, statuses in (
-            (FALSE_OPTIMAL, ["optimal"]),
-            (FALSE_INFEASIBLE, ["infeasible", "unbounded", "infeasible_or_unbounded"]),
-        ):
-            claims = [row for row in some if row["status"] in statuses]
-            if false := [row for row in claims if row["class"] == kind]:
-                where = ", ".join(f"{s} {len(r)}" for (s,), r in grouped(false, "scaling").items())
-                parts.append(f"{kind} in {len(false)} of {len(claims)} such claims ({where})")
-        yield (
-            f"Do not take {name} at its word: {'; '.join(parts)}."
-            if parts
-            else f"{name} made no false claim in {len(some)} runs."
-        )
+def _comparison(rows: Sequence[Row], axis: str, scope: str) -> Iterator[str]:
+    if len(groups := grouped(rows, axis)) > 1:
+        shares = (f"{name} {_share(some, RIGHT)}" for (name,), some in groups.items())
+        yield f"Right, by {axis}, {scope}: {', '.join(shares)}."
+
+
+def _trust_in(solver: str, rows: Sequence[Row]) -> str:
+    parts = []
+    for kind, statuses in ((FALSE_OPTIMAL, ("optimal",)), (FALSE_INFEASIBLE, NO_SOLUTION)):
+        claims = [row for row in rows if row["status"] in statuses]
+        if false := [row for row in claims if row["class"] == kind]:
+            where = ", ".join(f"{s} {len(r)}" for (s,), r in grouped(false, "scaling").items())
+            parts.append(f"{kind} in {len(false)} of {len(claims)} such claims ({where})")
+    if not parts:
+        return f"{solver} made no false claim in {len(rows)} runs."
+    return f"Do not take {solver} at its word: {'; '.join(parts)}."
 
 
 def headline(rows: Sequence[Row]) -> tuple[list[str], list[list[object]]]:

@@ -26,6 +26,8 @@ RIGHT, ADMITTED, FALSE_OPTIMAL, FALSE_INFEASIBLE = CLASSES = (
     "false optimal",
     "false infeasible",
 )
+# "unbounded" is the claim that the dual is infeasible.
+NO_SOLUTION = ("infeasible", "unbounded", "infeasible_or_unbounded")
 COLUMNS = (
     *("solver", "version", "tolerance", "scaling", "formulation", "regime", "mus", "sus", "draw"),
     *("status", "class", "relative_error", "digits"),
@@ -46,9 +48,7 @@ def classify(status: str, feasible: bool, error: float, accuracy: float) -> str:
         return FALSE_OPTIMAL
     if status == "infeasible_or_unbounded" and not feasible:
         return RIGHT
-    if status in ("infeasible", "unbounded", "infeasible_or_unbounded"):
-        return FALSE_INFEASIBLE  # "unbounded" is the claim that the dual is infeasible
-    return ADMITTED
+    return FALSE_INFEASIBLE if status in NO_SOLUTION else ADMITTED
 
 
 def judged(

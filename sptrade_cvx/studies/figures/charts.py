@@ -50,11 +50,13 @@ def write_figure(figure: int, curves: Curves, folder: Path) -> None:
 
     quantities = list(dict.fromkeys(one.quantity for one in series))
     paths = (folder / f"figure{figure}.{kind}" for kind in ("png", "pdf"))
-    with drawing((0.6 + 3.6 * len(quantities), 4.0), *paths) as canvas:
+    with drawing((0.6 + 3.6 * len(quantities), 4.4), *paths) as canvas:
         grid = canvas.subplots(2, len(quantities), sharex=True, squeeze=False, height_ratios=(5, 1))
         for letter, quantity, (axes, strip) in zip("ab", quantities, grid.T, strict=False):
             _panel(figure, curves, [one for one in series if one.quantity == quantity], axes, strip)
-            axes.set(ylabel=_Y_LABELS[quantity], title=f"({letter})" if len(quantities) > 1 else "")
+            axes.set_ylabel(_Y_LABELS[quantity])
+            if len(quantities) > 1:
+                strip.set_xlabel(f"{_X_LABELS[figure]}\n({letter})")
 
 
 def _series(figure: int, curves: Curves) -> Iterator[Series]:
@@ -93,7 +95,9 @@ def _panel(figure: int, curves: Curves, series: list[Series], axes: Axes, strip:
         small: dict[str, Any] = one.style | {"markersize": 3}
         strip.plot(xs, missing, **small)
         most = max(most, missing.max())
-    axes.legend(title="Lines: exhaustive search" if figure == 5 else None, title_fontsize=8)
+    title = "Lines: exhaustive search" if figure == 5 else None
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "frameon": False}
+    axes.legend(title=title, title_fontsize=8, ncols=2, columnspacing=1, **place)
     top = max(1.2 * most, 1.0)
     strip.set(xlabel=_X_LABELS[figure], ylabel="Infeasible\ndraws (%)", ylim=(-0.15 * top, top))
 

@@ -150,8 +150,10 @@ def _each_rate(samples: Callable[[float], Floats]) -> Evidence:
 def _serving_all(judge: Callable[[Callable[[float], Floats], Curves], Evidence]) -> dict[str, Test]:
     """Only when all MUs must be served are infeasible draws common enough to matter."""
     return {
-        "infeasible as 0": lambda c: judge(lambda rate: c.efficiency(4, "serve all", rate), c),
-        "feasible draws only": lambda c: judge(
+        "counting infeasible draws as 0": lambda c: judge(
+            lambda rate: c.efficiency(4, "serve all", rate), c
+        ),
+        "on feasible draws only": lambda c: judge(
             lambda rate: c.feasible_only(4, "serve all", rate), c
         ),
     }

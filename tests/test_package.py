@@ -1,0 +1,144 @@
+"""The import rules, the public surface, and installation."""
+
+import ast
+import importlib.metadata
+import importlib.util
+import inspect
+import re
+import shutil
+import subprocess
+import sys
+import sysconfig
+import tomllib
+import venv
+import zipfile
+
+import pytest
+from support import ROOT
+
+import sptrade_cvx as st
+
+PACKAGE = ROOT / "sptrade_cvx"
+MAY_IMPORT = {
+    "model": set(),
+    "cones": {"model"},
+    "proof": {"model"},
+    "selection": {"model"},
+    "files": {"model"},
+    "analytic": {"model", "proof"},
+    "oracle": {"model", "proof", "cones"},
+    "runner": {"model", "files"},
+    "api": {"model", "proof", "selection", "analytic", "oracle"},
+    "testing": {"model", "api"},
+    "studies": {"model", "proof", "analytic", "oracle", "api", "files", "runner"},
+}
+
+
+def imports(path):
+    """Every module that a file imports, lazily or not."""
+    package = ".".join(path.relative_to(ROOT).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def parts_imported(paths):
+    return {
+        name.split(".")[1]
+        for path in paths
+        for name in imports(path)
+        if name.startswith("sptrade_cvx.")
+    }
+
+
+@pytest.mark.parametrize("part", MAY_IMPORT)
+def test_imports_point_toward_the_model(part):
+    paths = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
+    assert paths
+    assert parts_imported(paths) - {part} <= MAY_IMPORT[part]
+    if part not in ("cones", "oracle", "files", "studies"):
+        assert not any(name.startswith("cvxpy") for path in paths for name in imports(path))
+
+
+def test_the_checker_imports_only_the_model():
+    assert parts_imported([PACKAGE / "proof" / "checker.py"]) == {"model"}
+
+
+def test_every_library_in_use_is_declared():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    declared = {
+        re.match(r"[\w-]+", line)[0]
+        for line in project["dependencies"] + project["optional-dependencies"]["cluster"]
+    }
+    used = {name.split(".")[0] for path in PACKAGE.rglob("*.py") for name in imports(path)}
+    provided_by = importlib.metadata.packages_distributions()
+    for name in used - sys.stdlib_module_names - {"sptrade_cvx"}:
+        assert {package.lower() for package in provided_by[name]} & declared
+
+
+@pytest.mark.parametrize(
+    ("name", "positional", "keywords"),
+    [
+        ("load", "path", ""),
+        ("generate", "regime count seed", "mus sus channel"),
+        (
+            "solve",
+            "scenario method selection",
+            "serve objective solver formulation tolerance time_limit",
+        ),
+        (
+            "solve_many",
+            "scenarios method selection",
+            "serve objective solver formulation tolerance time_limit",
+        ),
+        ("trading_efficiency", "scenario method", "solver tolerance"),
+        ("check", "scenario answer", "fixed_selection tolerance"),
+        ("verify", "candidate scenarios", "tolerance time_limit out jobs scheduler progress"),
+    ],
+)
+def test_released_arguments_stay(name, positional, keywords):
+    parameters = list(inspect.signature(getattr(st, name)).parameters)
+    assert parameters[: len(positional.split())] == positional.split()
+    assert set(keywords.split()) <= set(parameters)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_verifies(tmp_path, source):
+    """The libraries are borrowed from this environment, so that no network is needed."""
+    if source == "wheel":
+        build = [sys.executable, "-m", "build", "--no-isolation", "--outdir", tmp_path, ROOT]
+        subprocess.run(build, check=True, capture_output=True)
+        (target,) = tmp_path.glob("*.whl")
+        names = set(zipfile.ZipFile(target).namelist())
+        assert {"sptrade_cvx/py.typed", "sptrade_cvx/studies/bench/report.md"} <= names
+    elif shutil.which("git") and (ROOT / ".git").exists():
+        target = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this is not a git checkout")
+    home = tmp_path / "environment"
+    venv.create(home)
+    (packages,) = home.glob("lib/python*/site-packages")
+    (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    install = [
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--ignore-installed",
+        target,
+    ]
+    subprocess.run([home / "bin/python", *install], check=True, capture_output=True, cwd=tmp_path)
+
+    def run(*command):
+        return subprocess.run(
+            command, cwd=tmp_path, check=True, capture_output=True, text=True
+        ).stdout
+
+    assert str(packages) in run(
+        home / "bin/python", "-c", "import sptrade_cvx; print(sptrade_cvx.__file__)"
+    )
+    assert "120 of 120 scenarios agree" in run(home / "bin/sptrade-cvx", "verify")

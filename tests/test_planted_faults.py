@@ -1,0 +1,96 @@
+"""Each fault is caught wherever it matters, with a finding that points to its cause."""
+
+import json
+import re
+
+import faulty
+import pytest
+from support import CASES, case
+
+import sptrade_cvx as st
+from sptrade_cvx.model import physics
+from sptrade_cvx.model.constraints import violations
+
+SCENARIOS = [s for s in st.generate("all", 24, seed=11) if not s.name.startswith("weighted")]
+# What a finding must say. The first alternative must turn up at least once.
+POINTS_TO = {
+    "misprint in (16)": r"off \(16\), as if it is used as printed|infeasibility is false",
+    "misprint in (19)": r"as if \(19\) is used as printed|infeasibility is false",
+    "ln for log2": r"as if ln is used for log2",
+    "reports nats": r"states its efficiency .* as if ln is used for log2",
+    "missing xi": r"as if ξ is left out of \(8\)|More power is spent than pays",
+    "missing P_c": r"left unspent that would pay, as when P_c is left out",
+    "MU short of its rate": r"^C3: MU \d is .* short of its rate",
+    "MU above its rate": r"MU \d is served above its rate",
+    "second-best SU": r"given to the wrong SU",
+    "equal power split": r"water levels differ .* as if the power is split equally",
+    "too few Dinkelbach steps": r"Dinkelbach's iteration stops early",
+    "ignores C4": r"^C4: .* short of the floor",
+    "ignores C1": r"^C1: .* above the limit",
+    "band overdrawn": r"^C2: the band of MU \d is overdrawn",
+    "band left idle": r"of the band of MU \d is left unused",
+    "halves the band": r"bandwidth split of MU \d is off \(16\):",
+    "drops an MU": r"^Add MU \d|^C4",
+    "gives up": r"claim of infeasibility is false",
+}
+
+
+def matters(scenario, answer):
+    """Judged from the definitions and the closed form, apart from ``check`` and the oracle."""
+    optimum = st.solve(scenario, "closed-form").efficiency
+    if answer is None:
+        return optimum is not None
+    if isinstance(answer, dict):
+        if "efficiency" in answer:
+            return True
+        answer = st.Allocation(**answer)
+    broken = violations(scenario, answer, 1e-6)
+    return bool(broken) or physics.efficiency(scenario, answer) < optimum * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("fault", POINTS_TO)
+def test_the_fault_is_caught_and_named(fault):
+    named = 0
+    for scenario in SCENARIOS[:11] if "misprint" in fault else SCENARIOS:
+        answer = faulty.solve(scenario, fault)
+        verdict = st.check(scenario, answer)
+        if not matters(scenario, answer):
+            assert (verdict.verdict, verdict.findings) == ("optimal", [])
+            continue
+        assert verdict.verdict in ("suboptimal", "invalid")
+        assert any(re.search(POINTS_TO[fault], f) for f in verdict.findings), (
+            scenario.name,
+            verdict.findings,
+        )
+        named += any(re.search(POINTS_TO[fault].split("|")[0], f) for f in verdict.findings)
+    assert named > 0
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("misprint in (16)", "misprint in (16)"),
+        ("missing xi", "power overspent"),
+        ("second-best SU", "wrong SU"),
+        ("equal power split", "water levels differ"),
+        ("MU above its rate", "MU above its rate"),
+        ("drops an MU", "selection"),
+    ],
+)
+def test_nothing_else_is_blamed(fault, cause):
+    verdict = st.check(case("paper-1"), faulty.solve(case("paper-1"), fault))
+    assert set(verdict.causes) == {"loss", cause}
+
+
+def test_without_a_fault_there_is_no_alarm():
+    for scenario in SCENARIOS:
+        assert st.check(scenario, faulty.solve(scenario)).verdict == "optimal"
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_a_right_answer_rounded_to_10_digits_raises_no_alarm(name):
+    text = json.dumps(st.solve(case(name), "closed-form").to_dict())
+    rounded = json.loads(text, parse_float=lambda number: float(f"{float(number):.10g}"))
+    for answer in (rounded, rounded["allocation"]):
+        verdict = st.check(case(name), answer)
+        assert (verdict.verdict, verdict.findings) == ("optimal", [])
