@@ -68,7 +68,7 @@ def test_a_misbehaving_candidate_fails_that_scenario_only():
         return answer
 
     expected = {
-        "raises": "ZeroDivisionError: oops (test_verify.py, line",
+        "raises": "ZeroDivisionError: oops (in ",
         "exits": "SystemExit",
         "crashes": "crashed",
         "hangs": "time limit of 5 s",

@@ -49,11 +49,16 @@ def records(data: bytes, keys: Collection[str], marks: Collection[str]) -> Itera
 
 def write_scenarios(file: BinaryIO, scenarios: Iterable[Scenario]) -> None:
     """One struct array, ``scenarios``, with vectors as columns."""
-    rows = [(s.name or "", *(getattr(s, key) for key in FIELDS)) for s in scenarios]
+
+    def matrix(value: Any) -> Any:
+        # Left to SciPy, an empty vector would become 0 x 0, which does not broadcast.
+        return value if np.ndim(value) == 2 else np.reshape(value, (np.size(value), 1))
+
+    rows = [(s.name or "", *(matrix(getattr(s, key)) for key in FIELDS)) for s in scenarios]
     table = np.empty((1, len(rows)), dtype=[(key, object) for key in ("name", *FIELDS)])
     for index, row in enumerate(rows):
         table[0, index] = row
-    scipy.io.savemat(file, {"scenarios": table}, oned_as="column", do_compression=True)
+    scipy.io.savemat(file, {"scenarios": table}, do_compression=True)
 
 
 def _variables(data: bytes) -> tuple[dict[str, Any], int]:

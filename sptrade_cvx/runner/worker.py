@@ -24,7 +24,12 @@ def describe(error: BaseException) -> str:
     frames = [
         f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(library)
     ]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    place = ""
+    if frames:  # a function that was sent by value may have lost its file's name
+        file = Path(frames[-1].filename).name
+        place = (
+            f" (in {file if file.endswith('.py') else frames[-1].name}, line {frames[-1].lineno})"
+        )
     return f"{type(error).__name__}: {str(error)[:300]}{place}"
 
 
