@@ -5,12 +5,8 @@
 Prints Markdown, and draws time against K to PLOT. Exits with 1 if a "must" is missed.
 """
 
-import os
-
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ[variable] = "1"
-
 import math
+import os
 import resource
 import statistics
 import subprocess
@@ -112,8 +108,9 @@ def draw_time_against_k(path: Path, unit: float) -> None:
 
 
 def main() -> int:
-    if hasattr(os, "sched_setaffinity"):
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if hasattr(os, "sched_setaffinity") and len(cores := os.sched_getaffinity(0)) > 1:
+        os.sched_setaffinity(0, {min(cores)})
+        os.execv(sys.executable, sys.orig_argv)  # afresh, so that every library sees one core
     paper = st.generate("paper", 10_000)
     for method in ("oracle", "closed-form"):  # imports are not what is measured
         solve_all(st.generate("paper", 1, seed=1), method)
@@ -164,7 +161,8 @@ def main() -> int:
     print(markdown_table(["Work", "Measured", "Must", "Goal", "Met"], rows))
     print(
         f"\nOne baseline scenario took {unit:.2f} s ({min(units):.1f} to {max(units):.1f}). "
-        f"Re-proving a 5 x 5 result with `check` took {1e3 * reproof:.2f} ms. Hardware: {hardware()}.\n"
+        f"Re-proving a 5 x 5 result with `check` took {1e3 * reproof:.2f} ms. "
+        f"Hardware: {hardware()}.\n"
     )
     header = ["Regime", "Oracle, 5 x 5 (ms)", "Closed form, 5 x 5 (ms)", "Oracle, 1000 x 50 (ms)"]
     header += "Closed form, 1000 x 50 (ms)", "Time factor", "Memory factor"

@@ -37,12 +37,15 @@ def dense(row):
 rows = []
 for i in range(task.getnumcon()):
     kind, low, _ = task.getconbound(i)
-    rows.append([{mosek.boundkey.fx: "L=", mosek.boundkey.lo: "L+"}[kind], [dense(task.getarow(i))], [-low]])
-names = {mosek.domaintype.primal_exp_cone: "EXP", mosek.domaintype.rzero: "L=", mosek.domaintype.rplus: "L+"}
+    name = {mosek.boundkey.fx: "L=", mosek.boundkey.lo: "L+"}[kind]
+    rows.append([name, [dense(task.getarow(i))], [-low]])
+domain = mosek.domaintype
+names = {domain.primal_exp_cone: "EXP", domain.rzero: "L=", domain.rplus: "L+"}
 for i in range(task.getnumacc()):
     members = task.getaccafeidxlist(i)
     matrix = [dense(task.getafefrow(j)) for j in members]
-    rows.append([names[task.getdomaintype(task.getaccdomain(i))], matrix, [task.getafeg(j) for j in members]])
+    name = names[task.getdomaintype(task.getaccdomain(i))]
+    rows.append([name, matrix, [task.getafeg(j) for j in members]])
 assert task.getobjsense() == mosek.objsense.maximize
 print(json.dumps([list(task.getc()), rows]))
 """

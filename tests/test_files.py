@@ -42,6 +42,14 @@ def loaded(tmp_path, name, data):
     return st.load(tmp_path / name)
 
 
+def test_a_code_page_is_not_guessed_silently(cli, tmp_path):
+    (tmp_path / "a.jsonl").write_bytes(LINE.replace("café", "Нева").encode("cp1251"))
+    ran = cli("solve", "a.jsonl", "--method", "closed-form", "--json")
+    assert ran.records[0]["efficiency"] == st.solve(SCENARIO, "closed-form").efficiency
+    assert ran.err.startswith("note: a.jsonl is not UTF-8")
+
+
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 @pytest.mark.parametrize("kind", SAMPLES)
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_files_as_people_save_them(tmp_path, kind, way):
@@ -84,6 +92,8 @@ def test_several_scenarios(tmp_path, content):
         ("a.json", "[" * 100_000, "nested too deeply"),
         ("a.toml", "a = " + "[" * 100_000, "nested too deeply"),
         ("a.json", '{"max_power": ' + "9" * 5000 + "}", "too many digits"),
+        ("a.json", "// a cell\n" + LINE, "line 1: JSON has no comments"),
+        ("a.json", LINE[:-1] + ",}", "no comma before a closing bracket"),
         ("a.json", "", "holds no scenarios"),
         ("a.json", "[]", "holds no scenarios"),
         ("a.json", SAMPLES["json"].encode("utf-16")[:-1], "damaged or cut off"),
@@ -127,6 +137,7 @@ def test_json_lines_is_not_kept(tmp_path):
     assert peak < path.stat().st_size / 4
 
 
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")
 @settings(max_examples=500)
 @given(some.sampled_from(list(SAMPLES)), some.data())
 def test_fuzzing_the_text_readers(tmp_path, kind, data):

@@ -61,11 +61,12 @@ def test_what_octave_really_saves(cli):
         load cells.mat; a = solve_cell(scenarios);
         save -v7 struct.mat a; save -v6 old.mat a; save('-v7', 'loose.mat', '-struct', 'a');
         helper = magic(3); save -v7 workspace.mat;
-        b = structfun(@(x) x', rmfield(a, {'traded_power', 'traded_bandwidth'}), 'UniformOutput', false);
+        b = structfun(@(x) x', a, 'UniformOutput', false);
         b.served = logical(b.served); b.traded_power = sparse(a.traded_power);
         b.traded_bandwidth = a.traded_bandwidth; save -v7 rows.mat b;
         r.status = 'optimal'; r.allocation = a; save -v7 result.mat r;
-        save -text text.mat a; save -binary binary.mat a; save -hdf5 hdf5.mat a; save -v4 four.mat helper;
+        save -text text.mat a; save -binary binary.mat a;
+        save -hdf5 hdf5.mat a; save -v4 four.mat helper;
         two = [scenarios, scenarios]; two(2).min_rate = 1e12; save -v7 two.mat two;
         list = a; list(2).served = []; save -v7 array.mat list;
         list = {a; []}; save -v7 cell.mat list;

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -39,7 +40,9 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may have no ξ
     try:
-        status = commands.main(arguments, "sptrade-cvx", standalone_mode=False)
+        with warnings.catch_warnings():
+            warnings.showwarning = _note
+            status = commands.main(arguments, "sptrade-cvx", standalone_mode=False)
         sys.stdout.flush()
     except click.exceptions.NoArgsIsHelpError as error:
         click.echo(error.format_message(), err=True)
@@ -61,6 +64,10 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         )  # or Python fails again at exit
         status = 1 if isinstance(error, BrokenPipeError) else _fail(str(error))
     sys.exit(status or 0)
+
+
+def _note(message: Warning | str, *_: object, **__: object) -> None:
+    click.echo(f"note: {printable(str(message))}", err=True)
 
 
 def _fail(message: str) -> int:

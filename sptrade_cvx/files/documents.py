@@ -98,6 +98,10 @@ def _json_cause(error: json.JSONDecodeError, text: str) -> str:
     line = text[text.rfind("\n", 0, error.pos) + 1 : error.pos + 40]
     if hint := syntax_hint(line, error.colno - 1):
         return hint
+    if text.startswith(("//", "/*", "#"), error.pos):
+        return "JSON has no comments; remove it, or write the file in TOML"
+    if re.search(r",\s*[\]}]", text[max(error.pos - 200, 0) : error.pos + 200]):
+        return "JSON allows no comma before a closing bracket"
     if error.msg.startswith("Unterminated") or re.fullmatch(r"[\w.+-]{0,9}", text[error.pos :]):
         if text.lstrip()[0] in "{[":
             return "the JSON is cut off before its end"

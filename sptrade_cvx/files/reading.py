@@ -50,7 +50,7 @@ def _read(
     name = "standard input" if path == "-" else os.fspath(path)
     empty = True
     with located(name):
-        for place, record in _records(path, keys, marks):
+        for place, record in _records(path, name, keys, marks):
             with located(place):
                 converted = convert(record)
             empty = False
@@ -59,7 +59,9 @@ def _read(
             raise InputError(f"it holds no {kind}")
 
 
-def _records(path: PathLike, keys: Collection[str], marks: Collection[str]) -> Iterator[Record]:
+def _records(
+    path: PathLike, name: str, keys: Collection[str], marks: Collection[str]
+) -> Iterator[Record]:
     suffix = Path(path).suffix.lower()
     try:
         with ExitStack() as stack:
@@ -69,7 +71,7 @@ def _records(path: PathLike, keys: Collection[str], marks: Collection[str]) -> I
 
                 yield from matlab.records(_whole(file), keys, marks)
                 return
-            lines = text.lines(file)
+            lines = text.lines(file, name)
             if suffix not in (".json", ".jsonl", ".ndjson", ".toml") and path != "-":
                 suffix, lines = _sniffed(lines)
             if suffix == ".toml":

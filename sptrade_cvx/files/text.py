@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import warnings
 from collections.abc import Iterator
 
 from ..model.errors import InputError
@@ -28,15 +29,24 @@ def too_large() -> InputError:
     return InputError("it holds more than the limit of 1 GB; split it into several files")
 
 
-def lines(file: io.BufferedReader) -> Iterator[str]:
+def lines(file: io.BufferedReader, name: str) -> Iterator[str]:
     """The decoded lines, one at a time, with plain minus signs and spaces outside of quotes."""
     encoding = _encoding(file.peek(4)[:4])
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
-    reader = io.TextIOWrapper(file, encoding, errors)
+    reader, warned = io.TextIOWrapper(file, encoding, errors), False
     try:
         while line := reader.readline(MAX_BYTES + 1):
             if len(line) > MAX_BYTES:
                 raise too_large()
+            if not warned and not line.isascii() and _UNDECODED.search(line):
+                # A code page cannot be told from the bytes, but no number depends on it.
+                message = f"{name} is not UTF-8, and is read as Windows-1252"
+                warnings.warn(
+                    f"{message}; if a name looks wrong, save it as UTF-8",
+                    UnicodeWarning,
+                    stacklevel=1,
+                )
+                warned = True
             yield (line if line.isascii() else _plain(line)).removesuffix("\x1a")
     except UnicodeError:
         raise InputError(f"it starts as {encoding.upper()}, but is damaged or cut off") from None
@@ -78,8 +88,9 @@ def _encoding(head: bytes) -> str:
 
 
 def _plain(line: str) -> str:
-    if _UNDECODED.search(line):
-        line = line.encode(errors="surrogateescape").decode("cp1252", errors="replace")
+    line = _UNDECODED.sub(
+        lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), line
+    )
     line = line.lstrip("\ufeff")  # on any line, since files get joined
     if not re.search(_TYPOGRAPHIC, line):
         return line
