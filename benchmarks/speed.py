@@ -25,6 +25,8 @@ from sptrade_cvx.studies.plots import drawing, line_style
 
 LARGE = {"mus": 1000, "sus": 50}
 DRAWS = 3
+# Trees differ from draw to draw, so a ratio of two sizes needs more draws than a worst case.
+GROWTH_DRAWS = 12
 SIZES = (5, 10, 30, 100, 300, 1000, 3000, 10_000)
 
 
@@ -80,13 +82,13 @@ def heavy_imports() -> set[str]:
 
 
 def measure_regime(regime: str) -> dict[str, float]:
-    large = st.generate(regime, DRAWS, **LARGE)
-    larger = st.generate(regime, DRAWS, **LARGE | {"mus": 10_000})
+    large = st.generate(regime, GROWTH_DRAWS, **LARGE)
+    larger = st.generate(regime, GROWTH_DRAWS, **LARGE | {"mus": 10_000})
     closed = each(large, "closed-form", 3)
     return {
         "small oracle": average(st.generate(regime, 50), "oracle"),
         "small closed": average(st.generate(regime, 2000), "closed-form"),
-        "oracle": max(each(large, "oracle")),
+        "oracle": max(each(large[:DRAWS], "oracle")),
         "closed": max(closed),
         "time growth": sum(each(larger, "closed-form", 3)) / sum(closed),
         "memory growth": sum(map(peak_bytes, larger)) / sum(map(peak_bytes, large)),

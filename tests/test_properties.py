@@ -145,7 +145,7 @@ def test_the_fast_bound_is_never_below_the_proven_one(scenario, factor):
     cells = stack([scenario])
     prices = template.price * np.array([0, factor, 1 - 1e-9, 1, 1 + 1e-9])
     fast = bounds_at(cells, regions_of(cells, [Task()]), prices)
-    for bound, price, multipliers, _ in zip(*fast, strict=True):
+    for bound, price, multipliers, *_ in zip(*fast, strict=True):
         certificate = st.Certificate(
             (template._replace(price=float(price), multipliers=multipliers),)
         )

@@ -41,7 +41,7 @@ class ClosedForm:
 
         price = (1 + _PRICE_MARGIN * (levels.binding == 0)) / (levels.priced_level * LN2)
         price[levels.useless] = 0.0
-        bound, price, multipliers, load = bounds_at(cells, regions, price)
+        bound, price, multipliers, load, _ = bounds_at(cells, regions, price)
         outcomes = list(
             map(
                 Outcome,

@@ -26,6 +26,8 @@ _BRANCHING_ACCURACY = 1e-6
 # An interior point leaves dust on idle links and stops just short of C1 or C4. Repair is tried with
 # the dust below each share of the power swept away, and with the rest nudged up and down.
 _DUST, _NUDGE = (a.ravel() for a in np.meshgrid([0, 1e-8, 1e-4], [1, 1 + 1e-4, 1 - 1e-4]))
+_AROUND_A_GUESS = np.geomspace(0.25, 4, 9)
+_AROUND_THE_PRICE = 1 + np.array([-0.05, -1e-3, -1e-6, 0, 1e-6, 1e-3, 0.05])
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class _Iteration:
         self.regions: Regions = regions_of(cells, [task])
         self.bound: Bound | None = None
         self.tight = False
+        self.large = cells.link_gain.size > compiled.MAX_COMPILED_LINKS
         self.point: Point | None = None
         self.share: Floats | None = None
         self.relaxed_value = -math.inf
@@ -89,6 +92,12 @@ class _Iteration:
     def _iterate(self, rung: solvers.Rung, centre: Centre) -> None:
         ratio, best = centre.ratio(self.cells), -math.inf
         for _ in range(_MAX_STEPS):
+            if self.large and self.bound and not self.tight:
+                self._tighten(centre)  # cheap beside a large solve, which it may spare or shrink
+                if self._settled(self.oracle.tolerance / 10):
+                    return
+            if self.tight and self.bound:
+                ratio = min(ratio, self.bound.bound)
             status, solution, price = self._solve_subproblem(rung, centre, ratio)
             if solution is None:
                 self.history.append(Step(ratio, None, rung.solver, status))
@@ -117,7 +126,8 @@ class _Iteration:
     ) -> tuple[str, Solution | None, float]:
         """The status claimed, the point if there is a finite one, and the price from the duals."""
         units = centred_units(self.cells, centre)
-        scaling = Scaling(self.cells, self.regions, units, self._links(rung, centre))
+        regions, links = self._working_set(rung, centre)
+        scaling = Scaling(self.cells, regions, units, links)
         try:
             problem, model = compiled.prepared(
                 scaling.data(ratio), self.oracle.formulation, rung.solver, relaxed=scaling.relaxed
@@ -136,16 +146,24 @@ class _Iteration:
         solution = Solution(np.clip(share, 0, 1), plan, np.maximum(mu_power, 0))
         return status, solution, scaling.price(model, ratio)
 
-    def _links(self, rung: solvers.Rung, centre: Centre) -> Bools:
-        """The links to model. The bound always covers them all, so a poor choice cannot mislead."""
-        gain = self.cells.link_gain[0]
-        if gain.size <= compiled.MAX_COMPILED_LINKS:
-            return np.ones(gain.shape, dtype=bool)  # idle cones let scenarios share a compilation
+    def _working_set(self, rung: solvers.Rung, centre: Centre) -> tuple[Regions, Bools]:
+        """The MUs and links to model. The bound covers them all, so a poor choice cannot mislead.
+
+        Hundreds of idle cones stall an interior-point method. So, as in column generation, a large
+        model keeps what prices out best near the current price. Later rungs keep everything.
+        """
+        cells, regions = self.cells, self.regions
+        if not self.large:  # idle cones let small scenarios share a compilation
+            return regions, np.ones(cells.link_gain.shape[1:], dtype=bool)
         if self.oracle.formulation == "full" or rung not in self.oracle.ladder[:2]:
-            return live_links(self.cells)
-        # As in column generation, a link enters if it prices out best somewhere near the duals.
+            return regions, live_links(cells)
         price = self.bound.price if self.bound else 1 / centre.density
-        return best_links(self.cells, price * np.geomspace(0.25, 4, 9))
+        if not self.tight:
+            return regions, best_links(cells, price * _AROUND_A_GUESS)
+        wanted = bounds_at(cells, regions, price * _AROUND_THE_PRICE).served.any(axis=0)
+        return regions._replace(optional=regions.optional & wanted), best_links(
+            cells, price * _AROUND_THE_PRICE
+        )
 
     def _adopt(
         self, solution: Solution, centre: Centre, achieved: float, rate: float, power: float
@@ -186,7 +204,7 @@ class _Iteration:
         self._keep(bounds_at(self.cells, self.regions, np.array(prices)).best())
 
     def _tighten(self, centre: Centre) -> None:
-        """The solver's duals were missing or too rough for a proof, so search for the price."""
+        """Search for the best price, where the solver's duals are missing or too rough."""
         hint = self.bound.price if self.bound and self.bound.price else centre.rate / centre.power
         self._keep(tighten(self.cells, self.regions, hint))
         self.tight = True

@@ -34,6 +34,8 @@ class Bounds(NamedTuple):
     price: Floats
     multipliers: Floats
     load: Floats
+    served: Bools
+    """The selection with the most surplus at each price."""
 
     def best(self) -> Bound:
         """The row with the lowest bound."""
@@ -69,7 +71,7 @@ def bounds_at(cells: Cells, regions: Regions, price: Floats) -> Bounds:
 
     kept = np.minimum(LN2 * cells.mu_rate / nats, cells.mu_bandwidth)
     load = kept * np.expm1(nats) / cells.mu_gain + (cells.mu_bandwidth - kept) * level
-    return Bounds(bound, price, read_only(multipliers), np.where(load < np.inf, load, 0.0))
+    return Bounds(bound, price, read_only(multipliers), np.where(load < np.inf, load, 0.0), served)
 
 
 def tighten(cells: Cells, regions: Regions, price: float) -> Bound:

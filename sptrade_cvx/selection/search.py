@@ -67,8 +67,11 @@ class Search:
 
     def proof(self) -> tuple[float, Certificate | None]:
         """The bound that the tree proves as it stands, and the tree as a certificate."""
-        if self.root is None or (self.root.outcome.bound == math.inf and not self.root.branches):
+        if self.root is None:
             return math.inf, None
+        if not self.root.branches:  # by far the commonest case
+            bound, price, multipliers = self.root.outcome[:3]
+            return bound, Certificate((Tangent(price, multipliers),), served=self.served)
         bound, cutoff = -math.inf, self.cutoff
         tree: list[Split | int] = []
         tangents: list[Tangent] = []
