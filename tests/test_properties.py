@@ -184,3 +184,27 @@ def test_threads_do_not_share_a_model():
     scenarios = [case(f"paper-{n}") for n in range(3)] * 4
     with ThreadPoolExecutor(3) as pool:
         assert list(pool.map(st.solve, scenarios)) == st.solve_many(scenarios)
+
+
+@methods
+@pytest.mark.parametrize(
+    ("key", "factor"),
+    [("max_power", 1e300), ("min_rate", 1e-30), ("mu_gain", 1e-290), ("mu_rate", 1e30)],
+)
+def test_stand_ins_for_zero_and_infinity(method, key, factor):
+    scenario = case("wide-0").replace(**{key: getattr(case("wide-0"), key) * factor})
+    result = st.solve(scenario, method)
+    assert result.status == "optimal"
+    assert_honest(scenario, result)
+
+
+@pytest.mark.parametrize("method", ["oracle", "closed-form", "ellipsoid"])
+@pytest.mark.parametrize("key", ["noise_density", "su_bandwidth", "mu_bandwidth", "mu_rate"])
+@pytest.mark.parametrize("factor", [1e-290, 1e200])
+def test_absurd_numbers_give_an_honest_status_and_print_nothing(capfd, method, key, factor):
+    scenario = case("one-of-each")
+    scenario = scenario.replace(**{key: getattr(scenario, key) * factor})
+    for selection in ("exact", "greedy"):
+        with np.errstate(all="ignore"):
+            assert_honest(scenario, st.solve(scenario, method, selection))
+    assert capfd.readouterr().out == ""

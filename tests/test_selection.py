@@ -64,6 +64,13 @@ def test_lookalikes_stay_easy(kinds, jitter):
             assert_honest(scenario, result)
 
 
+@pytest.mark.parametrize("seed", [29, 147, 270, 337, 357, 478, 524, 856, 944])
+def test_mus_that_cost_or_bring_next_to_nothing_do_not_swell_the_tree(seed):
+    result = st.solve(wild(seed, most_mus=150), time_limit=120)
+    assert result.status == "optimal"
+    assert result.nodes <= 30
+
+
 @pytest.mark.parametrize("method", ["oracle", "closed-form"])
 def test_a_count_that_is_barely_fractional_is_branched_on(method):
     (first,) = st.generate("twins", seed=0, mus=60)
@@ -148,6 +155,11 @@ def test_many_at_once_equal_one_at_a_time(monkeypatch, selection):
     assert st.solve_many(iter(scenarios), "closed-form", selection) == one_by_one
 
 
+def test_a_result_does_not_keep_the_selections_that_lost():
+    result = st.solve(st.generate(mus=10)[0], "closed-form", "exhaustive")
+    assert result.allocation.traded_power.base.size == 10 * 5
+
+
 def test_chunks_are_bounded():
     endless = itertools.repeat(case("paper-0"))
     assert next(engine.results_of(endless, Options(method="closed-form"))).status == "optimal"
@@ -159,6 +171,7 @@ def test_chunks_are_bounded():
         ({"method": "closedform"}, "did you mean 'closed-form'"),
         ({"solver": "osqp"}, "not an installed solver with exponential cones"),
         ({"solver": "scs", "method": "closed-form"}, "oracle only"),
+        ({"selection": [1, 0, 1, 0, 0]}, "as serve="),
         ({"serve": [1, 0]}, "each of the 5 MUs"),
         ({"serve": [1, 0, 2, 0, 0]}, "0 or 1"),
         ({"serve": [1] * 5, "selection": "greedy"}, "cannot go with"),

@@ -5,10 +5,10 @@ import numpy as np
 import sptrade_cvx as st
 
 
-def wild(seed):
+def wild(seed, most_mus=6):
     """Any units, SNRs from 1e-7 to 1e12, zeros anywhere, and limits that are absent or tight."""
     rng = np.random.default_rng(seed)
-    mus, sus = rng.integers(0, 7), rng.integers(1, 5)
+    mus, sus = rng.integers(0, most_mus + 1), rng.integers(1, 5)
 
     def spread(decades, shape=None):
         return 10.0 ** rng.uniform(-decades, decades, shape)

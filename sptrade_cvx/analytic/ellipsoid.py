@@ -63,7 +63,10 @@ class Ellipsoid:
 def _traded_to(cells: Cells, link: int) -> Point | None:
     """With weights, the best trade is still with a single SU, so each is tried in turn."""
     band, rate, gain = (a.item() for a in (cells.mu_bandwidth, cells.mu_rate, cells.mu_gain))
-    kept, power, _ = alternate(band, rate, gain, cells.link_gain.item(link))
+    try:
+        kept, power = alternate(band, rate, gain, cells.link_gain.item(link))
+    except ArithmeticError:  # numbers at the edge of floating point
+        return None
     chosen = np.arange(cells.link_gain.size).reshape(1, 1, -1) == link
     return _point(
         cells,

@@ -9,8 +9,8 @@ _MAX_ROUNDS = 20_000
 _LARGEST_EXPONENT = 700.0
 
 
-def alternate(band: float, rate: float, mu_gain: float, su_gain: float) -> tuple[float, float, int]:
-    """The (w, p) that maximise (23) for an MU with a rate above 0, and the rounds taken.
+def alternate(band: float, rate: float, mu_gain: float, su_gain: float) -> tuple[float, float]:
+    """The (w, p) that maximise (23) for an MU with a rate above 0.
 
     Gains are over N_0. Neither ξ nor the SU's weight moves the maximiser.
     """
@@ -33,20 +33,19 @@ def alternate(band: float, rate: float, mu_gain: float, su_gain: float) -> tuple
 
     narrowest = demand / _LARGEST_EXPONENT
     if narrowest >= band:
-        return band, 0.0, 0
-    kept, best, rounds = (narrowest + band) / 2, 0.0, 0
-    while rounds < _MAX_ROUNDS:
-        rounds += 1
+        return band, 0.0
+    kept, best = (narrowest + band) / 2, 0.0
+    for _ in range(_MAX_ROUNDS):
         power = most = band / su_gain
         while rises_with_power(most):
             most *= 1e3
         power = _bisect(rises_with_power, most * 1e-30, most)
         kept = _bisect(rises_with_kept, narrowest, band)
-        _, gained, cost = terms(kept, power)
+        gained, cost = terms(kept, power)[1:]
         if not gained / cost > best * (1 + 1e-14):
             break
         best = gained / cost
-    return kept, power, rounds
+    return kept, power
 
 
 def _bisect(rises: Callable[[float], bool], low: float, high: float) -> float:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..model.errors import InputError, quoted, require_choice
@@ -26,6 +27,8 @@ class Options:
 
     def __post_init__(self) -> None:
         require_choice("method", self.method, METHODS)
+        if isinstance(self.selection, Iterable) and not isinstance(self.selection, str):
+            raise InputError("selection takes a name; give a 0 or 1 for each MU as serve=[...]")
         require_choice("selection", self.selection, SELECTIONS)
         require_choice("objective", self.objective, OBJECTIVES)
         if self.formulation is not None:

@@ -15,6 +15,7 @@ from .tasks import Point
 # A tenth of the 1e-12 that results promise, which leaves room for the rounding in long sums.
 _ROUNDING = 1e-13
 _NEWTON_STEPS = 40
+_MADE_ALONE = 12
 
 
 class Plan(NamedTuple):
@@ -113,27 +114,41 @@ def points(cells: Cells, repaired: Repaired) -> list[Point | None]:
 
 @dataclass
 class _Allocations:
-    """Plans as K x N allocations. Most are never asked for, and so never cost K N operations."""
+    """Plans as K x N allocations, made on demand: most are never asked for.
+
+    If many rows are wanted, it is faster to make them all and hand out views. But a view keeps
+    the whole batch in memory, so the first few are made alone.
+    """
 
     link_su: Ints
     repaired: Repaired
+    asked: int = 0
 
     def row(self, row: int) -> Allocation:
-        return from_arrays({key: array[row] for key, array in self._arrays})
+        self.asked += 1
+        if self.asked > _MADE_ALONE:
+            return from_arrays({key: array[row] for key, array in self._all})
+        alone = np.array([row])
+        arrays = _dense(self.link_su[alone], self.repaired.take(alone))
+        return from_arrays({key: array[0] for key, array in arrays})
 
     @functools.cached_property
-    def _arrays(self) -> list[tuple[str, Floats]]:
-        plan = self.repaired.plan
-        (rows, mus), sus = plan.served.shape, plan.su_power.shape[1]
-        place = (np.arange(rows * mus).reshape(rows, mus, 1) * sus + self.link_su).ravel()
+    def _all(self) -> list[tuple[str, Floats]]:
+        return _dense(self.link_su, self.repaired)
 
-        def spread(links: Floats) -> Floats:
-            dense = np.bincount(place, links.ravel(), rows * mus * sus)
-            return dense.astype(float, copy=False).reshape(rows, mus, sus)
 
-        arrays = (plan.served, plan.su_power, self.repaired.mu_power, plan.kept_bandwidth)
-        traded = spread(plan.link_bandwidth), spread(plan.link_power)
-        return list(zip(KEYS, map(read_only, (*arrays, *traded)), strict=True))
+def _dense(link_su: Ints, repaired: Repaired) -> list[tuple[str, Floats]]:
+    plan = repaired.plan
+    (rows, mus), sus = plan.served.shape, plan.su_power.shape[1]
+    place = (np.arange(rows * mus).reshape(rows, mus, 1) * sus + link_su).ravel()
+
+    def spread(links: Floats) -> Floats:
+        dense = np.bincount(place, links.ravel(), rows * mus * sus)
+        return dense.astype(float, copy=False).reshape(rows, mus, sus)
+
+    arrays = (plan.served, plan.su_power, repaired.mu_power, plan.kept_bandwidth)
+    traded = spread(plan.link_bandwidth), spread(plan.link_power)
+    return list(zip(KEYS, map(read_only, (*arrays, *traded)), strict=True))
 
 
 def _fill_bands(cells: Cells, plan: Plan) -> Plan:

@@ -100,8 +100,9 @@ def recentre(
             (plan.link_bandwidth * cells.link_weight).ravel(),
         ]
     )
-    lit = powers > 1e-6 * powers.max()
-    density = float(powers[lit].sum() / widths[lit].sum())
+    # Weighted by power, so that the dust on idle links has no say.
+    lit = (powers > 0) & (widths > 0)
+    density = float(np.exp(powers[lit] @ np.log(powers[lit] / widths[lit]) / powers[lit].sum()))
     if not all(0 < size < np.inf for size in (density, power, rate)):
         return old
     nats = LN2 * cells.mu_rate[0] * share / plan.kept_bandwidth[0]

@@ -23,6 +23,7 @@ _MAX_STEPS = 60
 _MAX_SOLVE_SECONDS = 120.0
 # A fractional relaxation is only branched on, so it need not be solved any closer than this.
 _BRANCHING_ACCURACY = 1e-6
+_CLEAR_GAP = 1e-4
 # An interior point leaves dust on idle links and stops just short of C1 or C4. Repair is tried with
 # the dust below each share of the power swept away, and with the rest nudged up and down.
 _DUST, _NUDGE = (a.ravel() for a in np.meshgrid([0, 1e-8, 1e-4], [1, 1 + 1e-4, 1 - 1e-4]))
@@ -160,7 +161,7 @@ class _Iteration:
         price = self.bound.price if self.bound else 1 / centre.density
         if not self.tight:
             return regions, best_links(cells, price * _AROUND_A_GUESS)
-        wanted = bounds_at(cells, regions, price * _AROUND_THE_PRICE).served.any(axis=0)
+        wanted = bounds_at(cells, regions, price * _AROUND_THE_PRICE).favoured.any(axis=0)
         return regions._replace(optional=regions.optional & wanted), best_links(
             cells, price * _AROUND_THE_PRICE
         )
@@ -175,7 +176,7 @@ class _Iteration:
             and rate >= self.cells.min_rate[0] / 1.001
             and achieved <= self.bound.bound * 1.001
         )
-        if credible:
+        if credible and achieved > self.relaxed_value * (1 - _BRANCHING_ACCURACY):
             self.share, self.relaxed_value, self.centre = solution.share, achieved, centre
         if self.bound.bound <= self.task.cutoff:
             return
@@ -224,7 +225,9 @@ class _Iteration:
             return True
         if self.share is None or not self.regions.optional.any():
             return False
-        must_branch = np.abs(self.share - 0.5).min() < 0.499 and self.relaxed_value > to_beat
+        # A narrow gap may only be a rough dual, which branching would never mend.
+        wide = self.bound.bound > to_beat * (1 + _CLEAR_GAP)
+        must_branch = wide and np.abs(self.share - 0.5).min() < 0.499
         close = self.bound.bound <= self.relaxed_value * (1 + _BRANCHING_ACCURACY)
         return bool(close and (must_branch or self.tight))
 

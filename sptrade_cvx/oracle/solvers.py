@@ -1,7 +1,11 @@
 """Conic solvers: which exist, how each is bounded, and the ladder of settings to fall back on."""
 
+import contextlib
 import functools
+import io
+import threading
 import warnings
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -13,6 +17,7 @@ from ..model.errors import InputError, quoted
 _UNSUITABLE = {"ECOS_BB"}
 _PREFERRED = ("CLARABEL", "ECOS", "SCS")
 SCS_ITERATIONS = 20_000
+_stdout_lock = threading.Lock()
 
 
 class Rung(NamedTuple):
@@ -84,12 +89,22 @@ def options(solver: str, tolerance: float | None, seconds: float) -> dict[str, A
     return bounds if tolerance is None else bounds | dict.fromkeys(tolerances, tolerance)
 
 
+@contextlib.contextmanager
+def _silenced(solver: str) -> Iterator[None]:
+    """SCS prints its failures even when told to be quiet, which would corrupt JSON output."""
+    if solver != "SCS":
+        yield
+        return
+    with _stdout_lock, contextlib.redirect_stdout(io.StringIO()):
+        yield
+
+
 def run(problem: cp.Problem, solver: str, **settings: Any) -> tuple[str, bool]:
     """Solve from cold. Returns the status claimed, and whether the variables hold a new point."""
     for variable in problem.variables():
         variable.save_value(None)  # a failed solve would leave the last one's values in place
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), _silenced(solver):
             warnings.simplefilter("ignore")  # inaccuracy is judged by the certificate
             # With a warm start, Clarabel would keep the scaling and options of an earlier solve.
             problem.solve(solver=solver, warm_start=False, enforce_dpp=True, **settings)

@@ -34,15 +34,14 @@ class Bounds(NamedTuple):
     price: Floats
     multipliers: Floats
     load: Floats
-    served: Bools
+    favoured: Bools
     """The selection with the most surplus at each price."""
 
     def best(self) -> Bound:
         """The row with the lowest bound."""
         row = self.bound.argmin()
-        return Bound(
-            float(self.bound[row]), float(self.price[row]), self.multipliers[row], self.load[row]
-        )
+        arrays = self.multipliers[row], self.load[row]
+        return Bound(float(self.bound[row]), float(self.price[row]), *arrays)
 
 
 @np.errstate(all="ignore")
@@ -70,7 +69,8 @@ def bounds_at(cells: Cells, regions: Regions, price: Floats) -> Bounds:
     bound = np.where(regions.impossible, -np.inf, _ratio_bound(cells, price, intercept))
 
     kept = np.minimum(LN2 * cells.mu_rate / nats, cells.mu_bandwidth)
-    load = kept * np.expm1(nats) / cells.mu_gain + (cells.mu_bandwidth - kept) * level
+    density = np.fmax(cells.link_weight * level[:, :, None] - 1 / cells.link_gain, 0).max(axis=2)
+    load = np.fmax(kept * np.expm1(nats) / cells.mu_gain, 0) + (cells.mu_bandwidth - kept) * density
     return Bounds(bound, price, read_only(multipliers), np.where(load < np.inf, load, 0.0), served)
 
 
@@ -122,7 +122,7 @@ def _ratio_bound(cells: Cells, price: Floats, intercept: Floats) -> Floats:
     least_power = np.where(missing > 0, missing / price * (1 - _TERM_ERROR), 0.0)
     near = cells.value(np.maximum(intercept, cells.min_rate), least_power)
     far = np.where(
-        cells.max_power < np.inf,
+        price * cells.max_power < 1e300,  # beyond that, the limit for unbounded power will do
         cells.value(price * cells.max_power * (1 + _TERM_ERROR) + intercept, cells.max_power),
         np.where(price > 0, price / cells.power_cost, 0.0),
     )

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..model.arrays import Floats
+from ..model.arrays import Bools, Floats
 from ..model.certificate import Split
 from ..model.regions import round_selection
 from ..model.tasks import Limit, Task
@@ -18,6 +18,8 @@ _NEARLY_WHOLE = 1e-3
 # must be small all the same: passing over the count of some twins leads to branching on each.
 _FRACTIONAL = 1e-6, 1e-10
 _ROUND_EVERY = 8
+# An MU is light if its load is below this share of the heaviest fractional one.
+_LIGHT = 0.1
 
 
 def exact(search: Search) -> Steps:
@@ -38,9 +40,8 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
     def is_closed(node: Node) -> bool:
         return node.outcome.bound <= max(search.cutoff, unclosable * (1 + search.tolerance))
 
-    def try_rounding(node: Node, share: Floats, offset: float) -> Steps:
+    def try_selection(node: Node, served: Bools) -> Steps:
         nonlocal unclosable
-        served = round_selection(share, order, offset)
         if served.tobytes() not in tried:
             tried.add(served.tobytes())
             (outcome,) = yield [Task(served, cutoff=search.cutoff, near=node.outcome)]
@@ -55,15 +56,15 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
         if (share := node.outcome.share) is None:
             continue
         if node is root and improve and search.best is None:
-            yield from try_rounding(node, share, 0.5)
+            yield from try_selection(node, round_selection(share, order))
             for offset in (_NEARLY_WHOLE, 1 - _NEARLY_WHOLE):
                 if search.best is None:
-                    yield from try_rounding(node, share, offset)
+                    yield from try_selection(node, round_selection(share, order, offset))
         if search.out_of_time():
             return
         nearly_whole = np.minimum(share, 1 - share).max(initial=0.0) < _NEARLY_WHOLE
         if nearly_whole or (improve and search.nodes % _ROUND_EVERY == _ROUND_EVERY - 1):
-            yield from try_rounding(node, share, 0.5)
+            yield from try_selection(node, round_selection(share, order))
         splits = (choose_split(share[order], load, node.limits, least) for least in _FRACTIONAL)
         if is_closed(node) or (split := next(filter(None, splits), None)) is None:
             continue
@@ -92,28 +93,33 @@ def choose_split(
     Both arrays are sorted by load. The first group is all MUs, and each group halves at the middle
     of its loads. Ruling out one MU only brings in its twin; ruling out a count does not.
     """
-    count = np.concatenate([[0.0], np.cumsum(share)])
-    doubt = np.concatenate([[0.0], np.cumsum(np.minimum(share, 1 - share))])
+    undecided = np.minimum(share, 1 - share)
+    count, doubt = (np.concatenate([[0.0], np.cumsum(values)]) for values in (share, undecided))
+    # MUs that cost next to nothing can make up any count. Their groups go last, and a group that
+    # holds both them and others is passed over.
+    heaviest = load[undecided > _NEARLY_WHOLE].max(initial=0.0)
+    light = int(np.searchsorted(load, _LIGHT * heaviest))
 
-    def fractional(start: int, stop: int) -> Split | None:
-        served = float(count[stop] - count[start])
-        limit = _limit_on(start, stop, limits)
-        divides = limit.least < served < limit.most and abs(served - round(served)) > threshold
-        return Split(start, stop, int(served)) if divides else None
-
-    split = fractional(0, len(share))
-    groups = [(0.0, 0, len(share))]  # a heap, with the widest range of loads first
-    while split is None and groups:
-        _, start, stop = heapq.heappop(groups)
-        if stop - start < 2 or doubt[stop] - doubt[start] <= threshold:
+    groups = [(0.0, 0, len(share))]  # a heap, with the halves of the widest range of loads first
+    while groups:
+        _, negated_start, stop = heapq.heappop(groups)
+        start = -negated_start
+        if doubt[stop] - doubt[start] <= threshold:
             continue
+        served, limit = float(count[stop] - count[start]), _limit_on(start, stop, limits)
+        fractional = limit.least < served < limit.most and abs(served - round(served)) > threshold
+        padded = start < light < stop and (
+            min(doubt[light] - doubt[start], doubt[stop] - doubt[light]) > threshold
+        )
+        if fractional and not padded:
+            return Split(start, stop, int(served))
         middle = int(np.searchsorted(load, load[start] / 2 + load[stop - 1] / 2, side="right"))
         if not start < middle < stop:
             middle = (start + stop) // 2
-        split = fractional(middle, stop) or fractional(start, middle)
-        for first, end in ((start, middle), (middle, stop)):
-            heapq.heappush(groups, (load[first] - load[end - 1], first, end))
-    return split
+        for first, end in ((start, middle), (middle, stop)) if stop - start > 1 else ():
+            spread = float(load[stop - 1] - load[start])
+            heapq.heappush(groups, (math.inf if end <= light else -spread, -first, end))
+    return None
 
 
 def _limit_on(start: int, stop: int, limits: tuple[Limit, ...]) -> Limit:

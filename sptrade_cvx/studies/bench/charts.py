@@ -27,7 +27,7 @@ def draw_charts(rows: Sequence[Row], folder: Path) -> None:
     widest = max((r for values in ratios.values() for r in values if r < np.inf), default=1.0) * 1.5
 
     with _panels(
-        plain, folder / PROFILES, "Time over the best time", "Share of problems right"
+        plain, folder / PROFILES, "Solver time over the best", "Share of problems right"
     ) as panels:
         for axes, some, style in panels:
             steps = ratios[some[0]["scaling"], some[0]["solver"]]

@@ -1,5 +1,6 @@
 """What the rows of a benchmark add up to."""
 
+import functools
 import math
 import statistics
 from collections.abc import Iterable, Sequence
@@ -41,10 +42,10 @@ def like_first(rows: Sequence[Row], *keys: str) -> list[Row]:
     return next(iter(grouped(rows, *keys).values()))
 
 
-def seconds_if_right(row: Row) -> float:
-    return (
-        float(row["compile_seconds"] + row["solve_seconds"]) if row["class"] == RIGHT else math.inf
-    )
+def seconds_if_right(
+    row: Row, parts: Sequence[str] = ("compile_seconds", "solve_seconds")
+) -> float:
+    return float(sum(row[part] for part in parts)) if row["class"] == RIGHT else math.inf
 
 
 def score(rows: Sequence[Row]) -> Score:
@@ -59,12 +60,13 @@ def score(rows: Sequence[Row]) -> Score:
 
 
 def performance_ratios(groups: dict[tuple[Any, ...], list[Row]]) -> dict[tuple[Any, ...], Floats]:
-    """Dolan and Moré's ratios, sorted: each run's time over the best on the same problem."""
+    """Dolan and Moré's ratios, sorted: each run's time in the solver, over the best on its problem."""
     everything = grouped((row for rows in groups.values() for row in rows), *PROBLEM)
-    best = {problem: min(map(seconds_if_right, rows)) for problem, rows in everything.items()}
+    solving = functools.partial(seconds_if_right, parts=["solve_seconds"])
+    best = {problem: min(map(solving, rows)) for problem, rows in everything.items()}
 
     def ratio(row: Row) -> float:
-        own = seconds_if_right(row)
+        own = solving(row)
         return own / best[tuple(row[key] for key in PROBLEM)] if own < math.inf else math.inf
 
     return {key: np.sort([ratio(row) for row in rows]) for key, rows in groups.items()}
