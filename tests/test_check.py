@@ -20,7 +20,7 @@ def changed(**changes):
 @pytest.mark.parametrize("name", ["paper-0", "greedy-trap-1", "just-infeasible"])
 def test_a_certificate_is_reproven_with_no_solver(monkeypatch, name):
     record = st.solve(case(name), "closed-form").to_dict()
-    monkeypatch.delattr(checking, "solve")
+    monkeypatch.delattr(checking, "result_of")
     assert st.check(case(name), record).verdict == "optimal"
 
 
@@ -93,7 +93,7 @@ def test_a_greedy_result_cannot_pass_for_optimal():
 
 def test_an_unsolved_answer_or_oracle_is_undecided(monkeypatch):
     assert st.check(PAPER, {"status": "unsolved"}).verdict == "undecided"
-    monkeypatch.setattr(checking, "solve", lambda *_, **__: st.Result(status="unsolved"))
+    monkeypatch.setattr(checking, "result_of", lambda *_, **__: st.Result(status="unsolved"))
     assert st.check(PAPER, BEST.allocation).verdict == "undecided"
     assert st.check(PAPER, None).verdict == "undecided"
 
@@ -105,10 +105,16 @@ def test_an_unsolved_answer_or_oracle_is_undecided(monkeypatch):
         changed(served=np.array([[0.0], [1], [1 - 1e-9], [1], [1]])),
         {key.upper(): value for key, value in changed().items()},
         {"allocation": BEST.allocation},
+        changed(iterations=12, time=[0.1, 0.2], method=3),
     ],
 )
 def test_answers_in_other_forms(answer):
     assert st.check(PAPER, answer).verdict == "optimal"
+
+
+def test_a_misspelt_claim_is_not_passed_over():
+    with pytest.raises(st.InputError, match="did you mean 'efficiency'"):
+        st.check(PAPER, changed(efficency=1.0))
 
 
 def test_a_throughput_result_is_judged_by_its_own_objective():

@@ -60,7 +60,7 @@ def test_what_octave_really_saves(cli):
     octave("""
         load cells.mat; a = solve_cell(scenarios);
         save -v7 struct.mat a; save -v6 old.mat a; save('-v7', 'loose.mat', '-struct', 'a');
-        helper = magic(3); save -v7 workspace.mat;
+        helper = magic(3); step = 1; time = 1:3; save -v7 workspace.mat;
         b = structfun(@(x) x', a, 'UniformOutput', false);
         b.served = logical(b.served); b.traded_power = sparse(a.traded_power);
         b.traded_bandwidth = a.traded_bandwidth; save -v7 rows.mat b;
@@ -86,7 +86,11 @@ def test_layouts(tmp_path, name, orientation):
     values = case(name).to_dict()
     cell = np.empty(2, dtype=object)
     cell[:] = values, values
-    for variables, count in ((values | {"i": 3}, 1), ({"s": values}, 1), ({"c": cell}, 2)):
+    for variables, count in (
+        (values | {"i": 3, "formats": 2}, 1),
+        ({"s": values}, 1),
+        ({"c": cell}, 2),
+    ):
         assert loaded(tmp_path, as_mat(variables, oned_as=orientation)) == [case(name)] * count
 
 

@@ -141,6 +141,12 @@ def test_ctrl_c_leaves_a_proven_gap(monkeypatch, name, method):
     assert_honest(scenario, result)
 
 
+def test_ctrl_c_is_not_swallowed_by_a_check(monkeypatch):
+    interrupt_after(monkeypatch, Oracle, 1)
+    with pytest.raises(KeyboardInterrupt):
+        st.check(case("greedy-trap-0"), None)
+
+
 def test_ctrl_c_before_any_bound_is_raised(monkeypatch):
     interrupt_after(monkeypatch, ClosedForm, 0)
     with pytest.raises(KeyboardInterrupt):

@@ -18,8 +18,8 @@ from ..model.units import format_quantity
 from ..model.verdict import Finding, Verdict
 from ..proof import claims
 from ..proof.diagnosis import allocation_findings, percent, selection_findings
-from .options import require_tolerance
-from .solving import solve
+from .engine import result_of
+from .options import Options, require_tolerance
 
 _MOST_OF_A_KIND = 10
 
@@ -55,6 +55,14 @@ def judge(
         allocation = _snapped(conform(answer.allocation, scenario), tolerance)
         answer = dataclasses.replace(answer, allocation=allocation)
     return _Judge(scenario, answer, fixed_selection, tolerance).verdict(reference)
+
+
+def reference_for(
+    scenario: Scenario, tolerance: float, served: Bools | None = None, objective: str = "efficiency"
+) -> Result:
+    """The oracle's result, close enough to judge by at this tolerance."""
+    closer = min(Options.tolerance, tolerance / 10)
+    return result_of(scenario, Options(serve=served, objective=objective, tolerance=closer))
 
 
 class _Judge:
@@ -182,10 +190,7 @@ class _Judge:
         )
 
     def _oracle(self, served: Bools | None) -> Result:
-        tolerance = min(1e-8, self.tolerance / 10)
-        return solve(
-            self.scenario, serve=served, objective=self.answer.objective, tolerance=tolerance
-        )
+        return reference_for(self.scenario, self.tolerance, served, self.answer.objective)
 
     def _undecided(self, reference: Result, **figures: float) -> Verdict:
         sentence = f"The oracle could not settle this. {reference.message}"

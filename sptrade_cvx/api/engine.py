@@ -24,10 +24,18 @@ _CHUNK_SCENARIOS = 1024
 _CHUNK_TASKS = 2**15
 
 
+def result_of(scenario: Scenario, options: Options, method: Method | None = None) -> Result:
+    return next(results_of([scenario], options, method))
+
+
 def results_of(
-    scenarios: Iterable[Scenario], options: Options, method: Method | None = None
+    scenarios: Iterable[Scenario],
+    options: Options,
+    method: Method | None = None,
+    *,
+    salvage: bool = False,
 ) -> Iterator[Result]:
-    """Solve lazily. On Ctrl-C, yield the best so far for the chunk in hand, then raise."""
+    """Solve lazily. With ``salvage``, Ctrl-C first yields the best so far for the chunk in hand."""
     method = method or options.make_method()
     for chunk in _chunks(scenarios, options, method):
         time_limit = options.time_limit or math.inf
@@ -42,6 +50,8 @@ def results_of(
             for rows in shapes.values():
                 _search([chunk[i] for i in rows], [searches[i] for i in rows], options, method)
         except KeyboardInterrupt:
+            if not salvage:
+                raise
             interrupted = True
         for scenario, search in zip(chunk, searches, strict=True):
             if interrupted:

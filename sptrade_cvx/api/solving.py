@@ -53,7 +53,7 @@ def solve(
         tolerance=tolerance,
         time_limit=time_limit,
     )
-    return next(results_of([scenario], options))
+    return next(results_of([scenario], options, salvage=True))
 
 
 def solve_many(

@@ -59,7 +59,8 @@ def solve(file: str, serve: str | None, plot: Path | None, as_json: bool, **choi
             )
 
     status = 0
-    for index, result in enumerate(results_of(itertools.chain(first, scenarios), options)):
+    results = results_of(itertools.chain(first, scenarios), options, salvage=True)
+    for index, result in enumerate(results):
         status = NOT_OPTIMAL if result.status == "unsolved" else status
         if as_json:
             click.echo(to_json(result.to_dict()))

@@ -1,6 +1,5 @@
 """MAT-files as people really save them: loose variables, structs, or cells of structs."""
 
-import difflib
 import io
 import warnings
 from collections.abc import Collection, Iterable, Iterator
@@ -10,7 +9,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
-from ..model.errors import InputError, unknown
+from ..model.errors import InputError, require_no_misspelling
 from ..model.scenario import FIELDS, Scenario
 from .documents import Record
 from .mat_guard import damaged, sound_part
@@ -33,7 +32,7 @@ def records(data: bytes, keys: Collection[str], marks: Collection[str]) -> Itera
         name: items for name, items in others.items() if any(_has_mark(i, marks) for i in items)
     }
     if _has_mark(loose, marks):
-        _require_no_misspelling(others.keys() - sources.keys(), loose, keys)
+        require_no_misspelling([name.lower() for name in variables if name not in sources], keys)
         sources["the loose variables"] = [loose]
     if not sources and len(variables) == 1 and not skipped:
         sources = {name: _listed(value) for name, value in variables.items()}
@@ -116,12 +115,3 @@ def _without_blanks(item: object) -> object:
     if not {key.lower() for key in filled} & {"su_gain", "su_power"}:
         return filled or None
     return {key: [] for key in item if key.lower() in _MAY_BE_EMPTY} | filled
-
-
-def _require_no_misspelling(
-    others: Collection[str], loose: Collection[str], keys: Collection[str]
-) -> None:
-    absent = sorted(set(keys) - {name.lower() for name in loose})
-    for name in sorted(others):
-        if difflib.get_close_matches(name.lower(), absent, cutoff=0.85):
-            raise unknown("variable", name.lower(), absent)

@@ -34,7 +34,7 @@ def read_scenarios(path: PathLike) -> Iterator[tuple[str, Scenario]]:
 
 def read_answers(path: PathLike) -> Iterator[tuple[str, Result]]:
     return _read(
-        path, "answers", answer.as_result, answer.KEYS, ("su_power", "allocation", "status")
+        path, "answers", answer.as_result, answer.BARE_KEYS, ("su_power", "allocation", "status")
     )
 
 

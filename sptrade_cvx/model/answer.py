@@ -5,16 +5,21 @@ from collections.abc import Mapping
 from . import allocation, result
 from .allocation import Allocation
 from .arrays import known_keys
-from .errors import InputError, quoted
+from .errors import InputError, quoted, require_no_misspelling
 from .result import Result
 
-KEYS = (*result.KEYS, *allocation.KEYS)
+BARE_KEYS = (
+    *allocation.KEYS,
+    *("status", "efficiency", "upper_bound", "total_rate", "total_power"),
+    *("allocation", "certificate", "fixed_selection"),
+)
 
 
 def as_result(answer: object) -> Result:
     """A result, an allocation, a mapping or object with the keys of either, or None for infeasible.
 
-    A bare allocation may carry a result's keys beside its own, such as its ``efficiency``.
+    A bare allocation may state claims beside its own keys, such as its ``efficiency``. Its solver's
+    other notes are passed over, unless one looks like a misspelt key.
     """
     if answer is None:
         return Result(status="infeasible")
@@ -29,7 +34,11 @@ def as_result(answer: object) -> Result:
             )
         answer = {key: getattr(answer, key) for key in allocation.KEYS if hasattr(answer, key)}
 
-    values = known_keys(answer, KEYS)
+    names = {key: str(key).strip().lower() for key in answer}
+    if "su_power" in names.values():
+        require_no_misspelling(names.values(), BARE_KEYS)
+        answer = {key: answer[key] for key in answer if names[key] in BARE_KEYS}
+    values = known_keys(answer, (*result.KEYS, *allocation.KEYS))
     own = {key: values.pop(key) for key in allocation.KEYS if key in values}
     if any(value is not None for value in own.values()):
         if values.get("allocation") is not None:

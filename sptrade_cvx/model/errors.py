@@ -48,6 +48,15 @@ def require_choice(kind: str, name: object, known: Collection[str]) -> None:
         raise unknown(kind, name, known)
 
 
+def require_no_misspelling(names: Collection[str], known: Collection[str]) -> None:
+    """Where unknown names are passed over, one that is near a missing key must not be."""
+    # Short keys such as "name" are near too many innocent words.
+    absent = [key for key in known if key not in names and len(key) > 6]
+    for name in names:
+        if name not in known and difflib.get_close_matches(name[:80], absent, cutoff=0.85):
+            raise unknown("key", name, absent)
+
+
 def require_whole(name: str, value: object, least: int) -> None:
     if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {quoted(value)}")

@@ -6,6 +6,7 @@ the bound.
 """
 
 import math
+import threading
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -18,7 +19,8 @@ from ..model.errors import CertificateError
 from ..model.scenario import Scenario
 
 _BITS = 128
-ROUNDING = 1e-12
+_ROUNDING = 1e-12
+_precision_lock = threading.Lock()  # Arb has one precision for all threads
 
 # For a span (start, stop) of the certificate's order: the least and the most MUs served in it.
 Counts = dict[tuple[int, int], tuple[int, int]]
@@ -27,7 +29,7 @@ Counts = dict[tuple[int, int], tuple[int, int]]
 def proven_bound(scenario: Scenario, certificate: Certificate, objective: str) -> float:
     """An upper bound on the objective of problem (10); -inf if the problem is infeasible."""
     _require_well_formed(scenario, certificate)
-    with ctx.workprec(_BITS):
+    with _precision_lock, ctx.workprec(_BITS):
         servable = [_may_be_servable(scenario, k) for k in range(scenario.num_mus)]
         bound = -math.inf
         worth: dict[int, tuple[arb, list[float]]] = {}
@@ -43,15 +45,13 @@ def proven_bound(scenario: Scenario, certificate: Certificate, objective: str) -
         return bound
 
 
-def proven_value(
-    scenario: Scenario, allocation: Allocation, objective: str, tolerance: float = ROUNDING
-) -> float | None:
-    """A lower bound on the allocation's objective; None unless C1 to C7 hold to the tolerance."""
-    a, slack = allocation, arb(tolerance)
+def proven_value(scenario: Scenario, allocation: Allocation, objective: str) -> float | None:
+    """A lower bound on the allocation's objective; None unless C1 to C7 hold to rounding."""
+    a, slack = allocation, arb(_ROUNDING)
     arrays = [getattr(a, key) for key in KEYS]
     if a.served.dtype != bool or not all((np.isfinite(x) & (x >= 0)).all() for x in arrays):
         return None  # C5, C6, C7
-    with ctx.workprec(_BITS):
+    with _precision_lock, ctx.workprec(_BITS):
         transmitted = consumed = _sum(a.su_power)
         rate = arb(0)
         for n, weight in enumerate(scenario.su_weight.tolist()):

@@ -23,7 +23,12 @@ IN_WORKER = "SPTRADE_CVX_WORKER"
 _LOAD_SECONDS = 300.0
 _LONGEST_SECONDS = 1e6
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_START = "import sys; sys.path[:] = sys.argv[1:]; import sptrade_cvx.runner.worker as w; w.main()"
+_START = """
+import sys
+sys.path[:], sys.argv[1:] = sys.argv[1:], []
+from sptrade_cvx.runner.worker import main
+main()
+"""
 
 
 class CallError(SptradeError):

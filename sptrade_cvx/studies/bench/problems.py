@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from ...api.solving import solve
+from ...api.engine import result_of
+from ...api.options import Options
 from ...model.allocation import Allocation
 from ...model.arrays import Bools
 from ...model.cells import stack
@@ -34,7 +35,7 @@ class Truth(NamedTuple):
 
 def proven_truth(scenario: Scenario) -> Truth:
     """For the best selection; if there is none, for the one that comes closest to C4."""
-    result = solve(scenario, "closed-form", tolerance=1e-11)
+    result = result_of(scenario, Options(method="closed-form", tolerance=1e-11))
     bound = math.inf
     if result.certificate is not None:
         bound = proven_bound(scenario, result.certificate, "efficiency")
@@ -42,7 +43,9 @@ def proven_truth(scenario: Scenario) -> Truth:
         unfloored = scenario.replace(
             min_rate=0, circuit_power=1, max_power=_finite_budget(scenario)
         )
-        closest = solve(unfloored, "closed-form", objective="throughput").allocation
+        closest = result_of(
+            unfloored, Options(method="closed-form", objective="throughput")
+        ).allocation
         return Truth(closest.served if closest else np.zeros(scenario.num_mus, bool), None, None)
     value = proven_value(scenario, result.allocation, "efficiency") if result.allocation else None
     if result.allocation is None or value is None or math.isinf(bound):

@@ -60,7 +60,7 @@ def score(rows: Sequence[Row]) -> Score:
 
 
 def performance_ratios(groups: dict[tuple[Any, ...], list[Row]]) -> dict[tuple[Any, ...], Floats]:
-    """Dolan and Moré's ratios, sorted: each run's time in the solver, over the best on its problem."""
+    """Dolan and Moré's ratios, sorted: each run's solver time over the best on its problem."""
     everything = grouped((row for rows in groups.values() for row in rows), *PROBLEM)
     solving = functools.partial(seconds_if_right, parts=["solve_seconds"])
     best = {problem: min(map(solving, rows)) for problem, rows in everything.items()}

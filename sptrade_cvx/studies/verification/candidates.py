@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
-from ...api.engine import results_of
+from ...api.engine import result_of, results_of
 from ...api.options import Options
 from ...model.answer import as_result
 from ...model.errors import InputError, located, quoted, unknown
@@ -103,7 +103,7 @@ class Candidate:
         if name == "paper-as-printed":
             return as_printed
         if name in BUILT_IN:
-            return lambda scenario: next(results_of([scenario], BUILT_IN[name]))
+            return lambda scenario: result_of(scenario, BUILT_IN[name])
         assert self._named is not None
         function: Solver = self._named.load()
         return function
@@ -116,4 +116,4 @@ def as_printed(scenario: Scenario, *, in_16: bool = True, in_19: bool = True) ->
 
     options = BUILT_IN["paper-as-printed"]
     method = Ellipsoid(options.tolerance, Misprints(in_16, in_19))
-    return next(results_of([scenario], options, method)).allocation
+    return result_of(scenario, options, method).allocation

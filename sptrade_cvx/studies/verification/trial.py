@@ -9,8 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ...api.checking import judge
-from ...api.solving import solve
+from ...api.checking import judge, reference_for
 from ...model.constraints import binding
 from ...model.errors import InputError
 from ...model.result import Result
@@ -113,7 +112,7 @@ class _Judging:
         if answer.objective != "efficiency":
             sentence = "The answer maximises the throughput, not the efficiency."
             return _without_verdict(scenario, "invalid", "failed", "wrong objective", sentence)
-        reference = solve(scenario, tolerance=min(1e-8, self.tolerance / 10))
+        reference = reference_for(scenario, self.tolerance)
         try:
             verdict = judge(scenario, answer, False, self.tolerance, reference)
         except InputError as error:

@@ -1,0 +1,103 @@
+"""The manual's snippets run, its output is real, and what it points to exists."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import EXAMPLES, ROOT
+
+import sptrade_cvx as st
+from sptrade_cvx.cli import commands
+
+PAGES = sorted(str(p.relative_to(ROOT)) for p in [ROOT / "README.md", *ROOT.glob("docs/**/*.md")])
+MANUAL = "\n".join((ROOT / page).read_text() for page in PAGES)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.S | re.M)
+
+
+def run(command, folder, **options):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"PATH": path}
+    return subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, text=True, **options
+    )
+
+
+def wording(text):
+    """Digits and widths vary with the machine and the solver's version; the words may not."""
+    return re.sub(r"[\s─]+", " ", re.sub(r"\d[\d.]*(e[+-]\d+)?", "#", text)).strip()
+
+
+@pytest.fixture
+def folder(tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    return tmp_path
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_python_snippets(folder, page):
+    ran = run([sys.executable, "-c", "\n".join(blocks(page, "python"))], folder)
+    assert ran.returncode == 0, ran.stderr
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
+def test_console_snippets(folder, page):
+    session = "".join(blocks(page, "console"))
+    for command, shown in re.findall(r"^\$ ([^\n]*)\n(.*?)(?=^\$ |\Z)", session, re.S | re.M):
+        if command.startswith("octave") and not shutil.which("octave-cli"):
+            pytest.skip("Octave is not installed")
+        ran = run(command, folder, shell=True)
+        assert ran.returncode in (0, 1), ran.stderr
+        assert wording(ran.stdout) == wording(shown)
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links(page):
+    path = ROOT / page
+    for target in re.findall(r"\]\(([^)]+)\)", path.read_text()):
+        name, _, anchor = target.partition("#")
+        linked = path.parent / name if name else path
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text(), re.M)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_map_from_the_paper_points_to_real_code():
+    places = re.findall(r"`([\w/]+\.py):(\w+)`", (ROOT / "docs" / "paper.md").read_text())
+    assert len(places) > 30
+    for file, name in places:
+        source = ROOT / ("tests" if file.startswith("test_") else "sptrade_cvx") / file
+        assert re.search(rf"^(def|class) {name}\b", source.read_text(), re.M), (file, name)
+
+
+@pytest.mark.parametrize(
+    ("page", "source", "start"),
+    [
+        ("README.md", "docs/bench/report.md", "| Scaling"),
+        ("docs/paper.md", "docs/figures/claims.md", "| Claim"),
+    ],
+)
+def test_a_repeated_table_matches_its_source(page, source, start):
+    table = next(
+        part for part in (ROOT / source).read_text().split("\n\n") if part.startswith(start)
+    )
+    assert table in (ROOT / page).read_text()
+
+
+def test_every_option_and_public_name_is_in_the_manual():
+    options = {
+        name for command in commands.commands.values() for p in command.params for name in p.opts
+    }
+    for name in (
+        *(option for option in options if option.startswith("--")),
+        *st.__all__,
+        *st.REGIMES,
+    ):
+        assert name in MANUAL
