@@ -157,7 +157,8 @@ def show_report(report: Report) -> None:
     failures = report.failures
     causes = Counter(cause for trial in failures for cause in set(trial.causes) - {"loss"})
     for cause, count in sorted(causes.items(), key=lambda entry: (-entry[1], entry[0])):
-        example = next(trial for trial in failures if cause in trial.causes)
+        showing = (trial for trial in failures if cause in trial.causes)
+        example = min(showing, key=lambda trial: len(set(trial.causes)))  # the clearest case
         name = title(example.name, report.trials.index(example))
         click.echo(f"\n{cause}: in {count} of them, such as {name}")
         show_sentence(example.findings[example.causes.index(cause)], "  - ")

@@ -47,7 +47,8 @@ def _bands(axes: Axes, scenario: Scenario, a: Allocation) -> None:
     axes.bar(mus, a.kept_bandwidth, color="0.35", label="kept by the MU", **look)
     axes.bar(mus, traded, bottom=a.kept_bandwidth, color=_WATER, label="traded to an SU", **look)
     unserved = scenario.mu_bandwidth * ~a.served
-    axes.bar(mus, unserved, color="white", hatch="//" if few else "", label="not served", **look)
+    blank: dict[str, Any] = {"color": "white", "hatch": "//"} if few else {"color": "#fee6ce"}
+    axes.bar(mus, unserved, label="not served", **blank, **look)
     for k in np.flatnonzero(traded).tolist() if few else ():
         label = "SU " + "+".join(str(n + 1) for n in np.flatnonzero(a.traded_bandwidth[k]))
         middle = a.kept_bandwidth[k] + traded[k] / 2
