@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from support import COMMAND, ROOT, wait_until
+from support import COMMAND, ROOT, Ran, wait_until
 
 import sptrade_cvx as st
 from sptrade_cvx.runner.journal import journal_in
@@ -157,6 +157,13 @@ def test_unfinished_runs_of_format_1_still_resume(cli, tmp_path, arguments):
     ran = cli(*arguments, "--out", "run")
     assert (ran.status, "Resuming" in ran.err) == (0, True)
     assert lines(tmp_path / "run" / "rows.jsonl")[:-1] == stored
+
+
+def test_a_malformed_scheduler_address_gets_one_message(tmp_path):
+    pytest.importorskip("distributed")
+    command = [*COMMAND, "verify", "--count", "1", "--scheduler", "nonsense://x"]
+    ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    Ran(ran.returncode, ran.stdout, ran.stderr).assert_refused("no Dask scheduler")
 
 
 def test_a_dask_worker_may_be_killed(tmp_path):

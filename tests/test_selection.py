@@ -120,6 +120,13 @@ def test_the_time_limit_leaves_a_proven_gap(method, selection):
     assert_honest(scenario, result)
 
 
+def test_a_large_search_that_is_cut_short_still_has_an_allocation():
+    (scenario,) = st.generate("knapsack", mus=1000, sus=50)
+    result = st.solve(scenario, time_limit=1e-9)
+    assert result.status == "feasible"
+    assert "time limit" in result.message
+
+
 def interrupt_after(monkeypatch, method, calls):
     real, count = method.solve, itertools.count()
 

@@ -15,8 +15,6 @@ from ..proof.checker import proven_bound, proven_value
 from ..selection.search import Search
 from .options import Options
 
-INTERRUPT = "an interrupt"
-
 
 def conclude(scenario: Scenario, search: Search, options: Options) -> Result:
     bound, certificate = search.proof()
@@ -94,7 +92,7 @@ def _checked(
 
 
 def _why_open(search: Search, options: Options) -> str:
-    if search.stopped:
+    if search.stopped or search.out_of_time():
         return f"the search was stopped by {search.stopped}"
     if options.selection == "greedy":
         return "greedy is a heuristic, and its bound is that of the relaxation"

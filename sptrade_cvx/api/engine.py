@@ -15,9 +15,18 @@ from ..model.tasks import Method
 from ..selection.branch_and_bound import exact
 from ..selection.exhaustive import MAX_MUS, exhaustive
 from ..selection.greedy import greedy
-from ..selection.search import BATCH_NUMBERS, Search, Steps, advance, fixed, rows_per_batch
+from ..selection.search import (
+    BATCH_NUMBERS,
+    INTERRUPT,
+    TIME_LIMIT,
+    Search,
+    Steps,
+    advance,
+    fixed,
+    rows_per_batch,
+)
 from ..selection.trading import trading_efficiencies
-from .conclusion import INTERRUPT, conclude
+from .conclusion import conclude
 from .options import Options
 
 _CHUNK_SCENARIOS = 1024
@@ -132,4 +141,6 @@ def _greedy(cells: Cells, searches: list[Search], method: Method) -> list[Steps]
     each = (time.perf_counter() - started) / len(searches)
     for search in searches:
         search.time = each
+        if time.perf_counter() > deadline:  # the order is then not Algorithm 2's
+            search.stopped = TIME_LIMIT
     return list(map(greedy, searches, trading, np.isfinite(cells.max_power).tolist()))

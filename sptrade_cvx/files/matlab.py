@@ -64,8 +64,9 @@ def _variables(data: bytes) -> tuple[dict[str, Any], int]:
     sound, skipped = sound_part(data)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("error")
-            loaded = scipy.io.loadmat(io.BytesIO(sound))
+            warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)  # a repeated variable
+            warnings.simplefilter("error", RuntimeWarning)
+            loaded = scipy.io.loadmat(io.BytesIO(sound), spmatrix=False)
             found = {name: _plain(v) for name, v in loaded.items() if not name.startswith("__")}
     except InputError:
         raise

@@ -3,10 +3,11 @@
 import heapq
 import itertools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..model.arrays import Bools, Floats
+from ..model.arrays import Bools, Floats, Ints
 from ..model.certificate import Split
 from ..model.regions import round_selection
 from ..model.tasks import Limit, Task
@@ -50,16 +51,16 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
             if search.cutoff < outcome.bound < math.inf and outcome.point:
                 unclosable = max(unclosable, outcome.bound)
 
+    # Some allocation comes first, so that even an early stop has one to return.
+    tries = _first_tries(root.outcome.share, order)
+    while improve and search.best is None and (first := next(tries, None)) is not None:
+        yield from try_selection(root, first)
+
     arrival = itertools.count()
     waiting = [(0.0, 0, root)]
     while waiting and not is_closed(node := heapq.heappop(waiting)[2]):
         if (share := node.outcome.share) is None:
             continue
-        if node is root and improve and search.best is None:
-            yield from try_selection(node, round_selection(share, order))
-            for offset in (_NEARLY_WHOLE, 1 - _NEARLY_WHOLE):
-                if search.best is None:
-                    yield from try_selection(node, round_selection(share, order, offset))
         if search.out_of_time():
             return
         nearly_whole = np.minimum(share, 1 - share).max(initial=0.0) < _NEARLY_WHOLE
@@ -83,6 +84,14 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
             heapq.heappush(waiting, (-outcome.bound, -next(arrival), children[-1]))
         node.branches = split, children[0], children[1]
         search.nodes += 2
+
+
+def _first_tries(share: Floats | None, order: Ints) -> Iterator[Bools]:
+    """The relaxed selection rounded to nearest, down and up; and then nobody."""
+    if share is not None:
+        for offset in (0.5, _NEARLY_WHOLE, 1 - _NEARLY_WHOLE):
+            yield round_selection(share, order, offset)
+    yield np.zeros(len(order), dtype=bool)
 
 
 def choose_split(

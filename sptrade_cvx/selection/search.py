@@ -21,6 +21,7 @@ Steps = Generator[list[Task], list[Outcome], None]
 
 # Numbers in one vectorised call: enough to hide Python's overhead, few enough to stay in cache.
 BATCH_NUMBERS = 100_000
+TIME_LIMIT, INTERRUPT = "the time limit", "an interrupt"
 
 
 @dataclass(slots=True)
@@ -61,9 +62,9 @@ class Search:
         return self.value * (1 + 0.99 * self.tolerance)
 
     def out_of_time(self) -> bool:
-        if self.time >= self.time_limit:
-            self.stopped = "the time limit"
-        return bool(self.stopped)
+        if late := self.time >= self.time_limit:
+            self.stopped = TIME_LIMIT
+        return late
 
     def proof(self) -> tuple[float, Certificate | None]:
         """The bound that the tree proves as it stands, and the tree as a certificate."""
@@ -99,8 +100,6 @@ def fixed(search: Search) -> Steps:
     (outcome,) = yield [Task(search.served)]
     search.root, search.nodes = Node(outcome), 1
     search.offer(outcome)
-    if outcome.bound > search.cutoff:
-        search.out_of_time()
 
 
 def relax(search: Search) -> Generator[list[Task], list[Outcome], Node]:
