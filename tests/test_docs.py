@@ -48,8 +48,8 @@ def test_python_snippets(folder, page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
 def test_console_snippets(folder, page):
-    session = "".join(blocks(page, "console"))
-    for command, shown in re.findall(r"^\$ ([^\n]*)\n(.*?)(?=^\$ |\Z)", session, re.S | re.M):
+    transcript = "".join(blocks(page, "console"))
+    for command, shown in re.findall(r"^\$ ([^\n]*)\n(.*?)(?=^\$ |\Z)", transcript, re.S | re.M):
         if command.startswith("octave") and not shutil.which("octave-cli"):
             pytest.skip("Octave is not installed")
         ran = run(command, folder, shell=True)

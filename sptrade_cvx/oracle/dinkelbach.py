@@ -23,7 +23,11 @@ _MAX_STEPS = 60
 _MAX_SOLVE_SECONDS = 120.0
 # A fractional relaxation is only branched on, so it need not be solved any closer than this.
 _BRANCHING_ACCURACY = 1e-6
-_CLEAR_GAP = 1e-4
+# These four only steer the search: no bound or status rests on them.
+_CLEAR_GAP = 1e-4  # wider than a rough dual would leave
+_WHOLE = 1e-3  # an x this close to 0 or 1 is not fractional
+_CREDIBLE = 1 + 1e-3  # how far a solver's point may overstep a limit and still be followed
+_NEAR_THE_BOUND = 1 + 1e-2  # a relaxed point further below its bound is not branched on
 # An interior point leaves dust on idle links and stops just short of C1 or C4. Repair is tried with
 # the dust below each share of the power swept away, and with the rest nudged up and down.
 _DUST, _NUDGE = (a.ravel() for a in np.meshgrid([0, 1e-8, 1e-4], [1, 1 + 1e-4, 1 - 1e-4]))
@@ -87,7 +91,7 @@ class _Iteration:
         assert self.bound is not None
         history = tuple(self.history)
         # Branching on a point far from the relaxation's optimum would only enumerate at random.
-        share = self.share if self.bound.bound <= self.relaxed_value * 1.01 else None
+        share = self.share if self.bound.bound <= self.relaxed_value * _NEAR_THE_BOUND else None
         return Outcome(*self.bound, share, self.point, len(history), history, self.centre)
 
     def _iterate(self, rung: solvers.Rung, centre: Centre) -> None:
@@ -161,10 +165,9 @@ class _Iteration:
         price = self.bound.price if self.bound else 1 / centre.density
         if not self.tight:
             return regions, best_links(cells, price * _AROUND_A_GUESS)
-        wanted = bounds_at(cells, regions, price * _AROUND_THE_PRICE).favoured.any(axis=0)
-        return regions._replace(optional=regions.optional & wanted), best_links(
-            cells, price * _AROUND_THE_PRICE
-        )
+        prices = price * _AROUND_THE_PRICE
+        wanted = bounds_at(cells, regions, prices).favoured.any(axis=0)
+        return regions._replace(optional=regions.optional & wanted), best_links(cells, prices)
 
     def _adopt(
         self, solution: Solution, centre: Centre, achieved: float, rate: float, power: float
@@ -172,9 +175,9 @@ class _Iteration:
         """Repair the solver's point, and note the relaxed x if the point is credible."""
         assert self.bound is not None
         credible = (
-            power <= self.cells.max_power[0] * 1.001
-            and rate >= self.cells.min_rate[0] / 1.001
-            and achieved <= self.bound.bound * 1.001
+            power <= self.cells.max_power[0] * _CREDIBLE
+            and rate >= self.cells.min_rate[0] / _CREDIBLE
+            and achieved <= self.bound.bound * _CREDIBLE
         )
         if credible and achieved > self.relaxed_value * (1 - _BRANCHING_ACCURACY):
             self.share, self.relaxed_value, self.centre = solution.share, achieved, centre
@@ -227,7 +230,7 @@ class _Iteration:
             return False
         # A narrow gap may only be a rough dual, which branching would never mend.
         wide = self.bound.bound > to_beat * (1 + _CLEAR_GAP)
-        must_branch = wide and np.abs(self.share - 0.5).min() < 0.499
+        must_branch = wide and np.abs(self.share - 0.5).min() < 0.5 - _WHOLE
         close = self.bound.bound <= self.relaxed_value * (1 + _BRANCHING_ACCURACY)
         return bool(close and (must_branch or self.tight))
 

@@ -123,13 +123,14 @@ def available_cores() -> int:
 def _cluster(address: str, work: Work) -> Iterator[tuple[Submit, Callable[[], int]]]:
     try:
         import distributed
+        from distributed.comm.addressing import resolve_address
     except ImportError:
         raise InputError(
             "--scheduler needs Dask; in a clone, run: pip install '.[cluster]'"
         ) from None
     try:
         # A client that fails on a malformed address hangs at exit, so the address is tried first.
-        distributed.comm.resolve_address(address)
+        resolve_address(address)
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
