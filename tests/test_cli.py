@@ -88,13 +88,11 @@ def test_a_closed_pipe_is_no_error_message():
         (["solve", EXAMPLES / "special-cases.toml", "--plot", "a.png"], "one scenario"),
         (["generate", "--regime", "twin"], "did you mean 'twins'"),
         (["generate", "--out", "a.xlsx"], ".jsonl"),
-        (["generate", "--out", PAPER / "a.json"], "cannot be written"),
         (["verify", PAPER, "--count", "3"], "cannot go with a file"),
         (["verify", "--candidate", "closedform"], "did you mean 'closed-form'"),
         (["verify", "--candidate", "nothing.py:f"], "no such file"),
         (["verify", "--candidate", "no_such_module:f"], "No module named"),
         (["verify", "--candidate", f"{EXAMPLES}/my_solver.py:slove"], "no function"),
-        (["verify", "--out", PAPER], "cannot be used as a folder"),
         (["bench", "--out", "b", "--size", "5by5"], "20x10"),
         (["bench", "--out", "b", "--scaling", "centered"], "did you mean 'centred'"),
         (["bench"], "--out"),
@@ -103,6 +101,15 @@ def test_a_closed_pipe_is_no_error_message():
 def test_bad_input_gets_one_message(cli, tmp_path, arguments, words):
     cli(*arguments).assert_refused(words)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("out", ["mine/a.json", "mine/deeper/a.json"])
+@pytest.mark.parametrize("command", [["generate"], ["verify"], ["figures"], ["export", PAPER]])
+def test_a_file_in_place_of_a_folder_is_named_and_kept(cli, tmp_path, command, out):
+    (tmp_path / "mine").write_text("kept")
+    ran = cli(*command, "--out", out)
+    ran.assert_refused(f"error: {out}", "mine is a file, not a folder")
+    assert (tmp_path / "mine").read_text() == "kept"
 
 
 @pytest.mark.parametrize("good", [1, 3])

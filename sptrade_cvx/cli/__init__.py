@@ -59,9 +59,8 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
         )
         status = INTERRUPTED
     except OSError as error:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or Python fails again at exit
+        # Otherwise Python fails again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 1 if isinstance(error, BrokenPipeError) else _fail(str(error))
     sys.exit(status or 0)
 

@@ -33,7 +33,15 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+        raise InputError(f"{path}: cannot be written: {why_not(path.parent, error)}") from None
+
+
+def why_not(folder: Path, error: OSError) -> str:
+    """The cause of a failure to write in ``folder``. The system's "File exists" would mislead."""
+    for part in (folder, *folder.parents):
+        if os.path.isfile(part):  # unlike Path.is_file, this never raises
+            return f"{part} is a file, not a folder"
+    return error.strerror or str(error)
 
 
 def write_text(path: Path, text: str) -> None:

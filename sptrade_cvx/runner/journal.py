@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 
 import filelock
 
-from ..files.atomic import write_text
+from ..files.atomic import why_not, write_text
 from ..files.writing import to_json
 from ..model.errors import InputError
 
@@ -53,7 +53,7 @@ def journal_in(folder: Path | None, run: Row, outputs: Iterable[str] = ()) -> It
     except filelock.Timeout:
         raise InputError(f"{folder}: another run is working in this folder") from None
     except OSError as error:
-        raise InputError(f"{folder}: cannot be used as a folder: {error.strerror}") from None
+        raise InputError(f"{folder}: cannot be used: {why_not(folder, error)}") from None
     try:
         with file:
             yield Journal(_finished_rows(file), file)

@@ -28,14 +28,18 @@ def export(scenarios: Iterable[tuple[str, Scenario]], folder: Path, formulation:
     try:
         for number, (place, scenario) in enumerate(scenarios):
             with located(place):
-                rows += _write(scenario, folder, file_stem(number, scenario.name), formulation)
+                files = list(_files(scenario, file_stem(number, scenario.name), formulation))
+            for row, text in files:
+                write_text(folder / row["file"], text)
+                rows.append(row)
     finally:
         if rows:  # files that were written are never left without their index
             write_csv(folder / INDEX, COLUMNS, rows)
     return rows
 
 
-def _write(scenario: Scenario, folder: Path, stem: str, formulation: str) -> Iterator[Row]:
+def _files(scenario: Scenario, stem: str, formulation: str) -> Iterator[tuple[Row, str]]:
+    """The row of the index and the CBF text, for each scaling."""
     truth = proven_truth(scenario)
     for label, scaling in _SCALINGS.items():
         posed = Posed(scenario, truth, scaling, full=formulation == "full")
@@ -61,5 +65,4 @@ def _write(scenario: Scenario, folder: Path, stem: str, formulation: str) -> Ite
             f"The objective is the efficiency in units of {posed.efficiency_unit!r} bit/J.",
             claim,
         ]
-        write_text(folder / row["file"], maximisation_as_cbf(posed.charnes_cooper()[0], comments))
-        yield row
+        yield row, maximisation_as_cbf(posed.charnes_cooper()[0], comments)
