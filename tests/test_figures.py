@@ -13,11 +13,11 @@ from sptrade_cvx.studies.figures.run import Judged
 
 
 def test_every_file_is_written_with_its_data(cli, tmp_path):
-    shutil.copytree(
-        ROOT / "tests" / "data" / "format-1" / "figures", "f"
-    )  # all but one row is done
+    # All but one row of this run is done.
+    shutil.copytree(ROOT / "tests" / "data" / "format-1" / "figures", "f")
     ran = cli("figures", "--draws", 2, "--out", "f", "--json")
     assert (ran.status, len(ran.records)) == (0, len(claims.CLAIMS))
+    assert "a true claim can fail at --draws 2" in ran.err
     for number in range(2, 6):
         assert (tmp_path / f"f/figure{number}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"f/figure{number}.pdf").read_bytes().startswith(b"%PDF")

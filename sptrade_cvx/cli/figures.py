@@ -15,10 +15,12 @@ from .shared import (
     seed_option,
 )
 
+DRAWS = 1000
+
 
 @click.command()
 @folder_option
-@click.option("--draws", type=click.IntRange(min=1), default=1000, help="Draws at each point.")
+@click.option("--draws", type=click.IntRange(min=1), default=DRAWS, help="Draws at each point.")
 @seed_option
 @penetration_option
 @runner_options
@@ -46,6 +48,12 @@ def figures(
             click.echo(to_json({"claim": label, "statement": statement, "verdict": one.verdict}))
         else:
             show_sentence(f"{statement} {one.verdict[0].upper()}{one.verdict[1:]}.", f"{label}  ")
+    if draws < DRAWS and any(one.verdict != "reproduced" for one in outcome.judged):
+        click.echo(
+            f"A trend must show with 95 % confidence, so a true claim can fail at --draws {draws}. "
+            f"The default is {DRAWS}.",
+            err=True,
+        )
     click.echo(
         f"Failed audits: {outcome.failed_audits}. Unsolved: {outcome.unsolved}. "
         f"The numbers are in {printable(str(out / CLAIMS_FILE))}",

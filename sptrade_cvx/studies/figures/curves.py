@@ -31,9 +31,8 @@ def estimate(samples: Floats) -> Estimate:
     """Student's interval along the last axis, over the entries that are not NaN."""
     count = np.isfinite(samples).sum(axis=-1)
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", RuntimeWarning
-        )  # too few draws give NaN, which fails any test
+        # Too few draws give NaN, which fails any test.
+        warnings.simplefilter("ignore", RuntimeWarning)
         spread = np.nanstd(samples, axis=-1, ddof=1) / np.sqrt(count)
         return Estimate(np.nanmean(samples, axis=-1), scipy.stats.t.ppf(0.975, count - 1) * spread)
 
