@@ -138,9 +138,10 @@ def _greedy(cells: Cells, searches: list[Search], method: Method) -> list[Steps]
     # Half of the time is kept for the search itself.
     deadline = started + sum(search.time_limit for search in searches) / 2
     trading, _ = trading_efficiencies(cells, method, deadline)
-    each = (time.perf_counter() - started) / len(searches)
+    finished = time.perf_counter()
+    each = (finished - started) / len(searches)
     for search in searches:
         search.time = each
-        if time.perf_counter() > deadline:  # the order is then not Algorithm 2's
+        if finished > deadline:  # the order is then not Algorithm 2's
             search.stopped = TIME_LIMIT
     return list(map(greedy, searches, trading, np.isfinite(cells.max_power).tolist()))

@@ -9,6 +9,9 @@ from .arrays import Bools, Floats, Ints
 from .cells import Cells
 from .tasks import Task
 
+NEARLY_WHOLE = 1e-3
+"""A relaxed x this close to 0 or 1 is rounded and solved before it is branched on."""
+
 
 class Regions(NamedTuple):
     """The selections that each of S tasks ranges over."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.arrays import Bools, Floats
 from ..model.cells import Cells
-from ..model.regions import Regions, regions_of, round_selection
+from ..model.regions import NEARLY_WHOLE, Regions, regions_of, round_selection
 from ..model.repair import Plan, plan_rate, points, repair
 from ..model.result import Step
 from ..model.tasks import Outcome, Point, Task
@@ -23,9 +23,8 @@ _MAX_STEPS = 60
 _MAX_SOLVE_SECONDS = 120.0
 # A fractional relaxation is only branched on, so it need not be solved any closer than this.
 _BRANCHING_ACCURACY = 1e-6
-# These four only steer the search: no bound or status rests on them.
+# These three only steer the search: no bound or status rests on them.
 _CLEAR_GAP = 1e-4  # wider than a rough dual would leave
-_WHOLE = 1e-3  # an x this close to 0 or 1 is not fractional
 _CREDIBLE = 1 + 1e-3  # how far a solver's point may overstep a limit and still be followed
 _NEAR_THE_BOUND = 1 + 1e-2  # a relaxed point further below its bound is not branched on
 # An interior point leaves dust on idle links and stops just short of C1 or C4. Repair is tried with
@@ -230,7 +229,7 @@ class _Iteration:
             return False
         # A narrow gap may only be a rough dual, which branching would never mend.
         wide = self.bound.bound > to_beat * (1 + _CLEAR_GAP)
-        must_branch = wide and np.abs(self.share - 0.5).min() < 0.5 - _WHOLE
+        must_branch = wide and np.abs(self.share - 0.5).min() < 0.5 - NEARLY_WHOLE
         close = self.bound.bound <= self.relaxed_value * (1 + _BRANCHING_ACCURACY)
         return bool(close and (must_branch or self.tight))
 

@@ -9,12 +9,10 @@ import numpy as np
 
 from ..model.arrays import Bools, Floats, Ints
 from ..model.certificate import Split
-from ..model.regions import round_selection
+from ..model.regions import NEARLY_WHOLE, round_selection
 from ..model.tasks import Limit, Task
 from .search import Node, Search, Steps, relax
 
-# A relaxed x this close to whole is first rounded and solved, which often closes the node.
-_NEARLY_WHOLE = 1e-3
 # How far from whole a count must be to branch on. The first is above a conic solver's noise. It
 # must be small all the same: passing over the count of some twins leads to branching on each.
 _FRACTIONAL = 1e-6, 1e-10
@@ -63,7 +61,7 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
             continue
         if search.out_of_time():
             return
-        nearly_whole = np.minimum(share, 1 - share).max(initial=0.0) < _NEARLY_WHOLE
+        nearly_whole = np.minimum(share, 1 - share).max(initial=0.0) < NEARLY_WHOLE
         if nearly_whole or (improve and search.nodes % _ROUND_EVERY == _ROUND_EVERY - 1):
             yield from try_selection(node, round_selection(share, order))
         splits = (choose_split(share[order], load, node.limits, least) for least in _FRACTIONAL)
@@ -89,7 +87,7 @@ def branch(search: Search, root: Node, *, improve: bool) -> Steps:
 def _first_tries(share: Floats | None, order: Ints) -> Iterator[Bools]:
     """The relaxed selection rounded to nearest, down and up; and then nobody."""
     if share is not None:
-        for offset in (0.5, _NEARLY_WHOLE, 1 - _NEARLY_WHOLE):
+        for offset in (0.5, NEARLY_WHOLE, 1 - NEARLY_WHOLE):
             yield round_selection(share, order, offset)
     yield np.zeros(len(order), dtype=bool)
 
@@ -106,7 +104,7 @@ def choose_split(
     count, doubt = (np.concatenate([[0.0], np.cumsum(values)]) for values in (share, undecided))
     # MUs that cost next to nothing can make up any count. Their groups go last, and a group that
     # holds both them and others is passed over.
-    heaviest = load[undecided > _NEARLY_WHOLE].max(initial=0.0)
+    heaviest = load[undecided > NEARLY_WHOLE].max(initial=0.0)
     light = int(np.searchsorted(load, _LIGHT * heaviest))
 
     groups = [(0.0, 0, len(share))]  # a heap, with the halves of the widest range of loads first
@@ -122,11 +120,13 @@ def choose_split(
         )
         if fractional and not padded:
             return Split(start, stop, int(served))
+        if stop - start < 2:
+            continue
         middle = int(np.searchsorted(load, load[start] / 2 + load[stop - 1] / 2, side="right"))
         if not start < middle < stop:
             middle = (start + stop) // 2
-        for first, end in ((start, middle), (middle, stop)) if stop - start > 1 else ():
-            spread = float(load[stop - 1] - load[start])
+        spread = float(load[stop - 1] - load[start])
+        for first, end in ((start, middle), (middle, stop)):
             heapq.heappush(groups, (math.inf if end <= light else -spread, -first, end))
     return None
 
