@@ -18,7 +18,7 @@ from ..bench.rows import (
 from ..common.errors import InputError
 from ..conic.judge.judge import judge_against
 from ..conic.judge.reference import Reference, reference_for
-from ..conic.proof import gap_between
+from ..conic.trusted.checker.bounds import gap_between
 from ..runner.journal import Row
 from .report import RAISED, UNPROVEN, AuditOptions, unproven
 from .transfer import load_problem

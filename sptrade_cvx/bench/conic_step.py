@@ -9,29 +9,31 @@ import cvxpy as cp
 import numpy as np
 
 from ..common.arrays import Floats
+from ..conic.expressions import as_cvxpy
 from ..conic.judge.flat_model import FlatModel
-from ..conic.trusted.canonicalize.fractional.fractions import Fractions
-from ..conic.trusted.canonicalize.fractional.ratios import as_ratio
-from ..conic.trusted.canonicalize.validation.coverage import Restatement
+from ..conic.trusted.compiler.compile import convex_model
+from ..conic.trusted.graph.atoms.relations import Equal
 
 
 def without_ratios(model: FlatModel, best: Floats, bound: float) -> cp.Problem:
     """A problem with the model's variables and best point. ``bound`` is the proven one."""
     if (problem := model.problem).is_dcp():
         return problem
-    fractions = Fractions(Restatement.of(problem))
-    objective = fractions.restate().problem.objective
-    limits = [division for division in fractions.divisions if division.number >= 0]
+    _, convex = convex_model(model.reader.model(problem), gp=False)
+    limits = [division for division in convex.divisions if division.number >= 0]
     replaced = {limit.number for limit in limits}
     constraints = [c for number, c in enumerate(problem.constraints) if number not in replaced]
-    constraints += (d.row.tree_copy({id(d.denominator): d.ratio.denominator}) for d in limits)
+    for limit in limits:
+        left, right = map(as_cvxpy, limit.multiplied_out.args)
+        constraints.append(left == right if isinstance(limit.row.op, Equal) else left <= right)
 
-    sense, at = type(objective), model.at(best)
-    ratios = [division.ratio for division in fractions.divisions if division.number < 0]
-    if not ratios and not objective.is_dcp() and (ratio := as_ratio(objective.expr)):
-        if not fractions.outer:  # the end that cannot be beaten keeps N - q D bounded
-            return cp.Problem(sense(ratio.numerator - bound * ratio.denominator), constraints)
-        ratios = [ratio]
+    sense, at = type(problem.objective), model.at(best)
+    objective = sense(as_cvxpy(convex.model.objective))
+    own = [division.ratio for division in convex.divisions if division.number < 0]
+    ratios = [tuple(map(as_cvxpy, ratio)) for ratio in ([convex.ratio] if convex.ratio else own)]
+    if convex.ratio and not convex.outer:  # the end that cannot be beaten keeps N - q D bounded
+        ((numerator, denominator),) = ratios
+        return cp.Problem(sense(numerator - bound * denominator), constraints)
     if ratios:
         above, below = (
             cp.hstack([cp.vec(side, order="F") for side in sides])

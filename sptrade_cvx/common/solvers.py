@@ -16,6 +16,7 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 from .arrays import Floats
 from .errors import InputError, quoted
+from .silence import silenced
 
 # ECOS_BB is for integer problems, and has returned infeasible points as optimal.
 _UNSUITABLE = {"ECOS_BB"}
@@ -114,9 +115,10 @@ def options(solver: str, tolerance: float | None, seconds: float) -> dict[str, A
 def _silenced(solver: str) -> Iterator[None]:
     """SCS prints its failures even when told to be quiet, which would corrupt JSON output."""
     if solver != "SCS":
-        yield
+        with silenced():
+            yield
         return
-    with _stdout_lock, contextlib.redirect_stdout(io.StringIO()):
+    with _stdout_lock, silenced(), contextlib.redirect_stdout(io.StringIO()):
         yield
 
 
@@ -187,7 +189,8 @@ def run_clarabel(
     try:
         quadratic = _zero_matrix(len(cost)) if quadratic is None else quadratic
         problem = quadratic, cost, matrix, constants, cones
-        return clarabel.DefaultSolver(*problem, chosen).solve()
+        with silenced():
+            return clarabel.DefaultSolver(*problem, chosen).solve()
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a panic in Rust is not an Exception

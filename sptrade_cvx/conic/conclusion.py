@@ -1,24 +1,30 @@
-"""From a finished or abandoned search to a proof that claims no more than the checker accepts."""
+"""From a finished or abandoned search to a proof.
+
+The status, the bounds and the point come from ``claim_from`` alone, which reads only the evidence.
+All else that the search hands over can change no more than the message and the duals.
+"""
 
 import math
 from typing import NamedTuple
 
+import cvxpy as cp
 import numpy as np
+import scipy.sparse
 
+from ..common.arrays import Floats
+from ..common.errors import CertificateError
 from . import messages
-from .equilibrate.sizes import guess_sizes
 from .notes import notes_on
-from .proof import Proof, gap_between
-from .recheck import status_of
-from .search.branch_and_bound import BranchAndBound
+from .proof import Proof, Solve
+from .solution import in_users_unit, slope_at, store
 from .storage import ConicCertificate
-from .trusted.canonicalize.checks.cross_check import CrossCheck, cross_check
-from .trusted.canonicalize.compiled import CompiledProblem
-from .trusted.canonicalize.fractional.sensitivity import mean_denominator, slope_at
-from .trusted.checker.bounds import Bounds, in_users_terms, proven
-from .trusted.checker.form import ConicForm, Evidence
+from .trusted.checker.bounds import Bounds, gap_between
+from .trusted.checker.form import Cones, ConicForm, Evidence
+from .trusted.compiler.claims import Claim, claim_from
+from .trusted.compiler.compiled import CompiledProblem
 
-_HALF_ULP = 2.0**-53
+_NEAR_ZERO = 1e-13
+"""An optimum below this share of its terms cannot be told from 0 by a solver in doubles."""
 
 
 class Tolerances(NamedTuple):
@@ -38,132 +44,92 @@ class Tolerances(NamedTuple):
         return max(self.tolerance / (1 + self.tolerance) * abs(value), self.absolute)
 
 
-def conclude(
-    model: CompiledProblem,
-    search: BranchAndBound,
-    evidence: Evidence,
-    limits: Tolerances,
-    reason: str,
-) -> Proof:
-    """``reason`` names the conflict, or says why the work ended early."""
-    form, best = model.form, search.best
-    exact = bounds = proven(form, evidence, search.context.checker)
-    sizes = (best.sizes if best else search.root.sizes or guess_sizes(search.program)).columns
-    found = cross_check(model, evidence, search.context.checker, bounds, sizes)
-    if found.fault:
-        reason, evidence = found.fault, Evidence()
-        exact = bounds = proven(form, evidence)
-    rounding: list[str] = []
-    notes: list[str] = []
-    value, doubt = None, 0.0
-    if best is None or best.point is None or found.value is None:
-        model.store(None, None)
-        # A bound of exactly 0 comes from the signs of the terms, which no rounding changes.
-        if found.excess and (bound := search.bound):
-            low, high, _ = in_users_terms(form, bound - found.excess, math.inf)
-            bounds = bounds._replace(lower=min(bounds.lower, low), upper=max(bounds.upper, high))
-    else:
-        x = search.context.checker.solution(best.point)
-        y = best.y
-        scale = 1 / mean_denominator(form, x, np.zeros(len(model.owners)) if y is None else y)
-        scale *= slope_at(form, search.value)[1] if form.outer else 1.0
-        model.store(x, None if y is None or bounds.has_ray else y * scale)
-        doubt = _HALF_ULP * best.terms * scale
-        bounds, rounding = _allowing_for_rounding(form, bounds, doubt, limits)
-        bounds, notes = _allowing_for_folding(bounds, found, limits)
-        if (reach := found.doubts.beyond_bound(found.value)) and not bounds.has_ray:
-            lower, upper = bounds.lower - reach, bounds.upper + reach
-            bounds = bounds._replace(upper=upper) if form.maximise else bounds._replace(lower=lower)
-            reason = reason or messages.INDEFINITE
-        value = min(max(found.value, bounds.lower), bounds.upper)
+class SearchResult(NamedTuple):
+    """All that a search hands over."""
 
-    status = status_of(bounds, *limits)
-    # Whether the bounds owe most of their width to the allowances for rounding.
-    is_widened = (rounding or notes) and 2 * (
-        exact.upper - exact.lower
-    ) < bounds.upper - bounds.lower
-    is_near_zero = _is_near_zero(form, bounds, 0.0 if is_widened else doubt)
+    evidence: Evidence
+    reason: str = ""
+    """It names the conflict, or says why the work ended early or why the gap may be open."""
+    y: Floats | None = None
+    """Multipliers of the problem with the point's integers fixed."""
+    terms: float = 0.0
+    """The sum of the magnitudes of the Lagrangian's terms at the point."""
+    singular_sides: tuple[str, ...] = ()
+    history: tuple[Solve, ...] = ()
+
+
+def checked_claim(compiled: CompiledProblem, result: SearchResult) -> Claim:
+    """What the evidence proves. If the checker refuses any of it, that is nothing."""
+    try:
+        return claim_from(compiled, result.evidence)
+    except CertificateError as error:
+        return claim_from(compiled, Evidence())._replace(fault=messages.REFUSED.format(error))
+
+
+def conclude(
+    compiled: CompiledProblem,
+    problem: cp.Problem,
+    claim: Claim,
+    result: SearchResult,
+    limits: Tolerances,
+) -> Proof:
+    """The proof. It leaves the point and the duals in the problem."""
+    form, bounds, x, y = compiled.form, claim.bounds, claim.x, None
+    if x is not None and claim.evidence.point and result.y is not None and not bounds.has_ray:
+        y = in_users_unit(form, x, result.y, compiled.checker.point(claim.evidence.point)[0])
+    store(compiled, problem, x, y)
+
+    status, notes = bounds.status(*limits), []
     if status == "unbounded":
-        notes.insert(0, messages.UNBOUNDED)
-    elif status != "optimal" and (reason or is_near_zero or not is_widened):
-        notes.insert(0, reason or _why_open(search, bounds, is_near_zero))
+        notes.append(messages.UNBOUNDED)
     elif status != "optimal":
-        notes = rounding + notes
-    if value is not None and best is not None:
-        notes += [messages.EASED] * (not bounds.strict) + notes_on(model, x, best.y, found)
+        notes.append(claim.fault or result.reason or _why_open(compiled, bounds, result))
+    if x is not None:
+        notes += [] if bounds.strict else [messages.EASED]
+        notes += notes_on(compiled, x, result.y)
     return Proof(
         status=status,
         lower=bounds.lower,
         upper=bounds.upper,
-        value=value,
+        value=claim.value,
         strict=bounds.strict,
-        message=" ".join(notes),
+        message=" ".join(filter(None, notes)),
         **limits._asdict(),
-        history=tuple(search.context.history),
-        certificate=ConicCertificate(form, evidence),
+        history=result.history,
+        certificate=ConicCertificate(form, claim.evidence).settled(),
     )
 
 
-def _allowing_for_rounding(
-    form: ConicForm, bounds: Bounds, doubt: float, limits: Tolerances
-) -> tuple[Bounds, list[str]]:
-    """A proof is about the compiled doubles, whose rounding may move the optimum by ``doubt``.
-
-    The bounds are widened by that. While it is within the tolerance, it never costs the status.
-    """
-    lower, upper = bounds.lower, bounds.upper
-    if not math.isfinite(doubt + upper - lower):
-        return bounds, []
-    doubt = float(doubt) * (upper if form.logarithmic else 1.0)
-    allowed = max(limits.tolerance * min(abs(lower), abs(upper)), limits.absolute)
-    spare = allowed - (upper - lower)
-    notes, margin = [], min(doubt, spare / 4) if spare >= 0 else doubt
-    # An exact optimum of 0 is left alone, as any doubt at all would exceed a relative tolerance.
-    if doubt > allowed and ((lower, upper) != (0, 0) or not bounds.strict):
-        margin, notes = doubt, [messages.ROUNDING.format(doubt)]
-    # A bound of exactly 0 comes from the signs of the terms, which no rounding changes.
-    low = lower if lower == 0 and not form.maximise else lower - margin
-    high = upper if upper == 0 and form.maximise else upper + margin
-    return bounds._replace(lower=low, upper=high), notes
-
-
-def _allowing_for_folding(
-    bounds: Bounds, found: CrossCheck, limits: Tolerances
-) -> tuple[Bounds, list[str]]:
-    """The bounds, widened by what folded constants and the roots of matrices were seen to lose."""
-    doubt = 2 * (found.doubts.folding + found.doubts.factoring)  # each is right only to first order
-    if not doubt or bounds.has_ray:
-        return bounds, []
-    wider = bounds._replace(lower=bounds.lower - doubt, upper=bounds.upper + doubt)
-    cause = (
-        messages.FOLDING if found.doubts.folding > found.doubts.factoring else messages.FACTORING
+def nothing_proven(limits: Tolerances, reason: str) -> Proof:
+    """For work that was stopped before the problem was compiled."""
+    empty = ConicForm(scipy.sparse.csr_array((0, 1)), Cones(), np.zeros(1))
+    return Proof(
+        status="unsolved",
+        lower=-math.inf,
+        upper=math.inf,
+        value=None,
+        strict=False,
+        message=reason,
+        **limits._asdict(),
+        history=(),
+        certificate=ConicCertificate(empty, Evidence()),
     )
-    is_cause = doubt > bounds.upper - bounds.lower or status_of(bounds, *limits) == "optimal"
-    if is_cause and status_of(wider, *limits) != "optimal":
-        return wider._replace(strict=False), [cause.format(doubt)]
-    return wider, []
 
 
-def _is_near_zero(form: ConicForm, bounds: Bounds, doubt: float) -> bool:
-    """Whether 0 is within the bounds, or as near them as rounding may have moved the optimum."""
-    is_near = bounds.lower - 1000 * doubt <= 0 <= bounds.upper + 1000 * doubt
-    return is_near and 0 < bounds.upper - bounds.lower < math.inf and not form.logarithmic
-
-
-def _why_open(search: BranchAndBound, bounds: Bounds, is_near_zero: bool) -> str:
-    form = search.program.form
-    curvatures = {form.curvature, *(quotient.curvature for quotient in form.worst_of)} - {0}
-    if search.saw_point and any(curvature * search.value >= 0 for curvature in curvatures):
-        return messages.WRONG_SIGN
-    if search.best is not None and form.outer and not bounds.has_point:
+def _why_open(compiled: CompiledProblem, bounds: Bounds, result: SearchResult) -> str:
+    form, width = compiled.form, bounds.upper - bounds.lower
+    if result.evidence.point is not None and form.outer and not bounds.has_point:
         return messages.OUTER_DOMAIN
-    if sides := search.context.singular_sides:
-        return " ".join(messages.NO_INTERIOR[side] for side in sorted(sides, reverse=True))
+    if result.singular_sides:
+        return " ".join(messages.NO_INTERIOR[side] for side in result.singular_sides)
     if not bounds.has_point:
         return messages.NO_POINT
-    if search.bound == -math.inf:
+    if not all(shortfall.is_rounding for shortfall in compiled.shortfalls):
+        return ""  # a note says why
+    if not any(result.evidence.tree) or width == math.inf:
         return messages.NO_BOUND
-    if is_near_zero:
-        width = bounds.upper - bounds.lower  # another run rounds differently, hence the room
+    reach = 0.0 if form.is_fractional or form.outer else _NEAR_ZERO * result.terms
+    if bounds.lower - reach <= 0 <= bounds.upper + reach and not form.logarithmic:
+        # Another run rounds differently, hence the room.
         return messages.NEAR_ZERO.format(width, 10.0 ** math.ceil(math.log10(100 * width)))
     return messages.OPEN_GAP.format(gap_between(bounds.lower, bounds.upper))

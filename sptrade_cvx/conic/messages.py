@@ -10,6 +10,7 @@ CONCAVE_DENOMINATOR = (
 )
 
 STOPPED = "The work was stopped by {}."
+INTERRUPTED = STOPPED.format("an interrupt")
 NO_DENOMINATOR = "The denominator could not be proven to stay above 0."
 NO_POINT = (
     "No feasible point could be proven, and neither could infeasibility. The feasible set may be "
@@ -49,10 +50,14 @@ NEAR_ZERO = (
     "bounds are {:.1e} apart; pass absolute={:.0e} to accept that."
 )
 OPEN_GAP = "The gap is {:.1e}: the solver and the polishing could not reach the tolerance."
-ROUNDING = (
-    "One rounding of each of the problem's numbers could move the optimum by about {:.1e}, which "
-    "is more than the tolerance allows, so the bounds are widened by that. Its terms nearly "
-    "cancel: rewrite it without subtracting nearly equal quantities."
+ONLY_SIGNS = (
+    "No close bound on the objective could be proven. The one given follows from the signs of its "
+    "terms alone. The optimum may not be attained, or some constraints may nearly repeat others."
+)
+REFUSED = "The checker refused what the search found, so nothing is claimed: {}."
+ROUNDING_DECIDES = (
+    "Rounding decides the integers. Another choice reaches {:.10g}, but it breaks {} by a rounding "
+    "of its numbers, so it does not count. If it should, loosen that limit a little."
 )
 EASED = "The point is proven feasible only with linear constraints eased by a few roundings."
 UNBOUNDED = "From the returned point, the objective improves without end along a ray."
@@ -60,25 +65,23 @@ BEYOND_DOUBLES = (
     "At the solution, `{}` is beyond the range of a double, so its value shows as 0 or infinity. "
     "The certificate holds its logarithm."
 )
-FOLDING = (
-    "Terms of the problem cancel, and the digits that doubles lose there move the optimum by about "
-    "{:.1e}, so the bounds are widened by that. Collect those terms by hand."
-)
-FACTORING = (
-    "The square root of a quad_form's matrix is inexact, which moves the optimum by about {:.1e}, "
-    "so the bounds are widened by that. Write the form as sum_squares(F @ x), with your own factor."
-)
 NEAREST_SEMIDEFINITE = (
-    "The matrix of `{}` is indefinite by {:.1e} of its diagonal, as rounding would leave it, so "
-    "the proof is about the nearest semidefinite one. That moves the optimum by about {:.1e} near "
-    "the solution, which the bounds allow for, and {}."
+    "The matrix of `{}` is semidefinite only up to the rounding of its entries, and no constraints "
+    "limit its argument, so the proof is about the nearest semidefinite matrix."
+)
+INDEFINITE_WITHIN_LIMITS = (
+    "The matrix of `{}` is indefinite by {:.1e} of its diagonal. The bounds allow for all that it "
+    "differs from the nearest semidefinite one, within the variables' limits. To use that one, "
+    "write `d, V = np.linalg.eigh(P)` and `cp.sum_squares((V * d.clip(0)**0.5).T @ x)`."
 )
 INDEFINITE = (
-    "A quad_form's matrix P is slightly indefinite, and that may matter, so the bound is widened. "
-    "Write `d, V = np.linalg.eigh(P)` and `cp.sum_squares((V * d.clip(0)**0.5).T @ x)` instead."
+    "The matrix of `{}` is slightly indefinite and no constraints limit its argument, so no bound "
+    "holds. Write `d, V = np.linalg.eigh(P)` and `cp.sum_squares((V * d.clip(0)**0.5).T @ x)`."
 )
-AT_MOST = "by at most about {:.1e} anywhere within the variables' limits"
-WITHOUT_LIMIT = "farther away by any amount, since no linear constraints limit its variables"
+SYMMETRY_BINDS = (
+    "`{}` is defined only where its matrix is symmetric, or Hermitian, and that binds at the "
+    "solution."
+)
 POWER_BINDS = (
     "cvxpy defines `{}` only where its base is 0 or more, and that limit binds at the solution."
 )

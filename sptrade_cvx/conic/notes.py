@@ -1,58 +1,68 @@
 """Where a model means something that its author may not expect, and that shows at the solution."""
 
-import math
+from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
-from cvxpy.atoms.elementwise.power import Power, PowerApprox
 
 from ..common.arrays import Floats
 from . import messages
-from .trusted.canonicalize.checks.cross_check import CrossCheck
-from .trusted.canonicalize.compiled import CompiledProblem
-from .trusted.canonicalize.evaluation.table import ATOMS
-from .trusted.canonicalize.notation import written
+from .cones.product import ConeProduct
+from .solution import user_values
+from .trusted.compiler.claims import BINDING, binding_share
+from .trusted.compiler.compiled import CompiledProblem
+from .trusted.graph.atoms.elementwise import Power
+from .trusted.graph.node import Sign
+from .trusted.graph.notation import written
 
-_BINDING, _MOST = 1e-3, 3
+_MOST = 3
+_FAIR_SHARE = 1e-3  # of a dual equation, for the domain of a power to be worth a note
 
 
-def notes_on(model: CompiledProblem, x: Floats, y: Floats | None, found: CrossCheck) -> list[str]:
-    """Sentences on matrices made semidefinite, values that overflow, and domains of whole powers.
+def notes_on(compiled: CompiledProblem, x: Floats, y: Floats | None) -> list[str]:
+    """Sentences on indefinite matrices, values that overflow, and domains that bind."""
+    notes = [*_on_matrices(compiled, y), *_on_overflow(compiled, x), *_on_powers(compiled, x, y)]
+    return list(islice(dict.fromkeys(notes), _MOST))
 
-    The solution must be in the user's variables already.
-    """
-    here, most = found.doubts.factoring, max(found.doubts.factoring, found.doubts.projecting)
-    reach = messages.AT_MOST.format(most) if most < math.inf else messages.WITHOUT_LIMIT
-    notes = [
-        messages.NEAREST_SEMIDEFINITE.format(written(piece.source), -root.lowest, here, reach)
-        for piece, root, _ in model.lowering.roots
-        if root.lowest
-    ]
-    notes += [
-        messages.BEYOND_DOUBLES.format(written(variable))
-        for variable in model.problem.variables()
-        if model.form.logarithmic and np.isin(variable.value, (0, np.inf)).any()
-    ]
-    at = None
-    for piece in model.lowering.pieces:
-        atom = piece.source
-        p = float(atom.p.value) if isinstance(atom, Power) else 0.0
-        if p < 3 or not p.is_integer() or math.log2(p).is_integer() or atom.args[0].is_nonneg():
+
+def _on_matrices(compiled: CompiledProblem, y: Floats | None) -> Iterator[str]:
+    for shortfall in compiled.shortfalls:
+        is_bounded = all(shortfall is not each for each in compiled.unbounded_shortfalls)
+        if is_bounded and not shortfall.is_rounding:
+            yield messages.INDEFINITE_WITHIN_LIMITS.format(written(shortfall.atom), shortfall.share)
+        elif not is_bounded:
+            text = messages.NEAREST_SEMIDEFINITE if shortfall.is_rounding else messages.INDEFINITE
+            yield text.format(written(shortfall.atom))
+    for atom, entries in compiled.symmetry if y is not None else ():
+        if binding_share(compiled, y, np.isin(compiled.assembly.entries, entries)) > BINDING:
+            yield messages.SYMMETRY_BINDS.format(written(atom))
+
+
+def _on_overflow(compiled: CompiledProblem, x: Floats) -> Iterator[str]:
+    if compiled.form.logarithmic:
+        for variable, value in zip(
+            compiled.written.variables, user_values(compiled, x), strict=True
+        ):
+            if np.isin(value.astype(float), (0, np.inf)).any():
+                yield messages.BEYOND_DOUBLES.format(written(variable))
+
+
+def _on_powers(compiled: CompiledProblem, x: Floats, y: Floats | None) -> Iterator[str]:
+    """cvxpy keeps the base of a whole power from being negative, but for 2, 4, 8 and so on."""
+    at, form = None, compiled.form
+    for atom in compiled.stand_ins:
+        if not isinstance(atom.op, Power) or atom.is_constant:
             continue
-        if ATOMS[Power].domain(atom):
-            if y is not None and _binds(model, piece.arguments[0], y):
-                notes.append(messages.POWER_BINDS.format(written(atom)))
-        elif type(atom) is PowerApprox:
-            at = at or model.at_columns(x[:, None])
-            if (at.value(piece.arguments[0]) < -at.error(piece.arguments[0])).any():
-                notes.append(messages.POWER_OF_NEGATIVE.format(written(atom)))
-        if len(notes) >= _MOST:
-            break
-    return list(dict.fromkeys(notes))[:_MOST]
-
-
-def _binds(model: CompiledProblem, base: object, y: Floats) -> bool:
-    """Whether the rows that say base >= 0 carry a fair share of some variable's dual equation."""
-    is_own = np.array([b.kind == "nonneg" and b.parts[0] is base for b in model.blocks])
-    sizes = abs(model.form.rows)
-    own = (abs(y) * is_own[model.arrangement.sources]) @ sizes
-    return bool((own > _BINDING * (abs(y) @ sizes + abs(model.form.objective)))[:-1].any())
+        (base,), p = atom.args, atom.op.exponent
+        if p < 3 or p.denominator > 1 or p.numerator.bit_count() == 1 or Sign.NONNEG in base.sign:
+            continue
+        if atom.op.has_even_exponent:
+            at = at or compiled.at(x)
+            is_cvxpys_own = getattr(atom.origin, "w", None) is not None  # and not approx=False
+            if is_cvxpys_own and (at[base].value < -at[base].error).any():
+                yield messages.POWER_OF_NEGATIVE.format(written(atom))
+        elif y is not None:
+            is_own = np.isin(compiled.assembly.entries, compiled.stand_ins[base].entries)
+            is_own[ConeProduct.of(form.cones).num_linear :] = False
+            if binding_share(compiled, y, is_own & (compiled.assembly.owners < 0)) > _FAIR_SHARE:
+                yield messages.POWER_BINDS.format(written(atom))

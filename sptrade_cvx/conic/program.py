@@ -9,11 +9,24 @@ import scipy.sparse
 
 from ..common.arrays import Array, Bools, Floats, Ints
 from .cones.product import ConeProduct, Selection
-from .trusted.checker.checker import EASE
+from .trusted.checker.easing import EASE
 from .trusted.checker.form import Box, ConicForm
+from .trusted.checker.projection import exact_product
 
 ADDED = -1
 """The origin of a row or a column that the compiled problem does not have."""
+_CANCELLED = 2.0**-10
+"""A sum that is less than this share of its terms is worked out again, exactly."""
+
+
+@dataclass
+class Residues:
+    """What a search does with a number that is only what rounding left of a sum, as 0.3 - 3 * 0.1."""
+
+    are_dropped: bool = False
+    """Whether it takes them for 0, which eases the problem."""
+    were_met: bool = False
+    """Whether any stood in its way, so that an eased problem might have another result."""
 
 
 class Iterate(NamedTuple):
@@ -43,12 +56,27 @@ class Program:
     """The value of each of the form's variables that is fixed, and 0 for the others."""
     box: Box = field(default_factory=dict)
     """The ranges to which it keeps the integers."""
+    residues: Residues = field(default_factory=Residues)
+    """One object is shared by all the programs of a search."""
 
     @classmethod
-    def of(cls, form: ConicForm) -> Self:
-        count, columns = form.rows.shape[0], form.rows.shape[1] - 1
+    def of(cls, form: ConicForm, residues: Residues | None = None) -> Self:
+        rows, rest, residues = form.rows, form.remainders, residues or Residues()
+        cones = ConeProduct.of(form.cones)
+        if len(places := np.flatnonzero(rest.cancelled)):
+            row, column = rest.row[places], rest.column[places]
+            high = rows[row, column]
+            is_residue = (high != 0) & (abs(high) <= EASE / 2 * rest.cancelled[places])
+            residues.were_met |= bool(is_residue.any())
+            if residues.are_dropped:
+                rows = rows - scipy.sparse.csr_array((high * is_residue, (row, column)), rows.shape)
+        if len(form.vague_rows):  # a point must meet an inequality whatever its constant is
+            is_inequality = (cones.num_equations <= rest.row) & (rest.row < cones.num_linear)
+            radii = np.where(is_inequality & (rest.column == rows.shape[1] - 1), rest.radius, 0.0)
+            rows = rows - form.matrix.part(radii)[:-2]
+        count, columns = rows.shape[0], rows.shape[1] - 1
         origins = np.arange(count), np.ones(count), np.arange(columns), np.zeros(columns)
-        return cls(form, form.rows, ConeProduct.of(form.cones), form.objective, *origins)
+        return cls(form, rows, cones, form.objective, *origins, {}, residues)
 
     @property
     def num_rows(self) -> int:
@@ -127,17 +155,54 @@ class Program:
         return replace(self, cost=self.own_cost(costs))
 
     def with_fixed(self, fixed: Bools, values: Floats) -> Self:
-        """Without these columns. A constant that is only what rounding left of a sum becomes 0."""
+        """Without these columns."""
         point = np.append(np.where(fixed, values, 0.0), 1.0)
-        constants = self.rows @ point
-        constants[np.abs(constants) <= EASE / 2 * self.row_terms(np.abs(point[:-1]))] = 0.0
+        fixed_values = self.full_point(point[:-1])
+        rounded = np.append(self.rows @ point, self.cost @ point)
+        constants = self._without_residues(self._exactly(rounded, fixed_values), fixed_values)
         return replace(
             self,
-            rows=append_column(self.rows[:, np.flatnonzero(~fixed)], constants),
-            cost=np.append(self.cost[:-1][~fixed], self.cost @ point),
+            rows=append_column(self.rows[:, np.flatnonzero(~fixed)], constants[:-1]),
+            cost=np.append(self.cost[:-1][~fixed], constants[-1]),
             column_origin=self.column_origin[~fixed],
-            fixed_values=self.full_point(point[:-1]),
+            fixed_values=fixed_values,
         )
+
+    def _from_form(self, values: Floats) -> Floats:
+        """From a number for each row of ``form.matrix``, those of the own rows and of the cost."""
+        return np.append(self.own_dual(values[:-2]), values[-2])
+
+    def _exactly(self, constants: Floats, fixed_values: Floats) -> Floats:
+        """The constants of the rows and the cost, from the form's exact numbers where terms cancel.
+
+        In doubles, 0.3 + M (1 - b) would keep few digits of 0.3 at b = 1.
+        """
+        matrix, point = self.form.matrix, np.append(fixed_values, 1.0)
+        terms = abs(self._from_form(abs(matrix.high) @ abs(point)))
+        if not (abs(constants) < _CANCELLED * terms).any():
+            return constants
+        head, rest, _ = exact_product(matrix.high, point)
+        if len(matrix.remainders.row):
+            rest += matrix.part(matrix.remainders.low) @ point
+        exact = self._from_form(head + rest)
+        exact[abs(exact) < EASE**2 * terms] = 0.0  # which is within the coefficients' radii
+        # A row that a step of the search has changed keeps its own constant.
+        return np.where(abs(exact - constants) <= 4 * EASE * terms, exact, constants)
+
+    def _without_residues(self, constants: Floats, fixed_values: Floats) -> Floats:
+        """A fixed value that is not whole may itself be rounded, so what it leaves is always dropped."""
+        matrix, point = self.form.matrix, abs(np.append(fixed_values, 1.0))
+        gross = abs(matrix.high)
+        if matrix.remainders.cancelled.any():
+            gross = gross + matrix.part(matrix.remainders.cancelled)
+        noise = EASE * abs(self._from_form(gross @ np.where(point % 1 != 0, point, 0.0)))
+        noise[-1] = 0.0
+        constants = np.where(abs(constants) <= noise, 0.0, constants)
+        is_residue = abs(constants) <= EASE / 2 * abs(self._from_form(gross @ point))
+        is_residue[self.cones.num_linear :] = False
+        is_residue[:-1] &= np.where(self.cones.signed, constants[:-1] < 0, constants[:-1] != 0)
+        self.residues.were_met |= bool(is_residue.any())
+        return np.where(is_residue & self.residues.are_dropped, 0.0, constants)
 
     def with_rows(self, rows: Any, *, equations: bool = False) -> Self:
         """With more linear inequalities, or more equations."""

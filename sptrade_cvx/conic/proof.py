@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from ..common.display import html_table
 from .storage import ConicCertificate
+from .trusted.checker.bounds import gap_between
 
 FORMAT, KIND = 1, "proof"
 STATUSES = ("optimal", "feasible", "infeasible", "unbounded", "unsolved")
@@ -46,6 +47,8 @@ class Proof:
     """Each call of a conic solver, in order."""
     certificate: ConicCertificate = field(repr=False, compare=False)
     """The compiled problem, and the evidence about it. Read it through ``to_dict``."""
+    _eased_bound: float | None = field(default=None, repr=False, compare=False)
+    """If a rounding decides the integers, the best that a choice which it excludes could reach."""
 
     @property
     def gap(self) -> float:
@@ -76,13 +79,3 @@ class Proof:
             "history": [solve._asdict() for solve in self.history],
             "certificate": self.certificate.to_dict(),
         }
-
-
-def gap_between(lower: float, upper: float) -> float:
-    if lower == upper:
-        return 0.0
-    return (upper - lower) / max(abs(lower), abs(upper)) if upper - lower < math.inf else math.inf
-
-
-def is_closed(lower: float, upper: float, tolerance: float, absolute: float) -> bool:
-    return gap_between(lower, upper) <= tolerance or upper - lower <= absolute

@@ -1,35 +1,36 @@
 """``prove``: a proven optimum for any cvxpy model."""
 
+import contextlib
 import functools
 import math
 import time
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 
-from ..common.errors import quoted, require_absolute, require_time_limit, require_tolerance
+from ..common.errors import require_absolute, require_time_limit, require_tolerance
 from . import messages
-from .conclusion import Tolerances, conclude
+from .conclusion import SearchResult, Tolerances, checked_claim, conclude, nothing_proven
 from .cones.product import ConeProduct
-from .hints import why_not_convex
-from .program import Program
+from .hints import explaining
+from .program import Program, Residues
 from .proof import Proof
-from .search.branch_and_bound import BranchAndBound
-from .search.conflicts import name_conflict
 from .search.context import Context
-from .search.denominator import denominator_search, quotient_floors, require_positive
 from .search.progress import Progress
-from .search.shifts import describe_shift
 from .search.solver_call import choose_solvers
-from .trusted.canonicalize.chain import compile_problem
-from .trusted.canonicalize.compiled import CompiledProblem
-from .trusted.checker.checker import Checker
-from .trusted.checker.form import Evidence, Tree
+from .search.whole_search import search_for_evidence
+from .solution import with_true_sides
+from .trusted.compiler.claims import Claim, described
+from .trusted.compiler.compile import compile_problem
+from .trusted.compiler.compiled import CompiledProblem
 
-_ONLY_SIGNS = (
-    "No close bound on the objective could be proven. The one given follows from the signs of its "
-    "terms alone. The optimum may not be attained, or some constraints may nearly repeat others."
-)
+_GRACE = 0.3
+"""Seconds past the time limit for which compiling goes on, so that a small problem always is."""
+
+
+class _OutOfTime(Exception):
+    pass
 
 
 def prove(
@@ -63,43 +64,74 @@ def prove(
     require_time_limit(time_limit)
     require_absolute(absolute)
     deadline = time.perf_counter() + (time_limit or math.inf)
-    model = compile_problem(problem, bool(gp), explain=why_not_convex)
-    names = choose_solvers(ConeProduct.of(model.form.cones), solver)
-    shown = Progress(model.form, progress)
-    context = Context(Checker(model.form), names, deadline, shown, tighten=model.tighten)
+    limits = Tolerances(float(tolerance), float(absolute))
+
+    def stop_if_late() -> None:
+        if time.perf_counter() > deadline + _GRACE:
+            raise _OutOfTime
+
+    try:
+        with explaining(problem, bool(gp)):
+            compiled = compile_problem(problem, bool(gp), stop_if_late)
+    except _OutOfTime:
+        return nothing_proven(limits, messages.STOPPED.format("the time limit"))
+    names = choose_solvers(ConeProduct.of(compiled.form.cones), solver)
+    tighten = functools.partial(with_true_sides, compiled)
+    context = Context(
+        compiled.checker, names, deadline, Progress(compiled.form, progress), tighten=tighten
+    )
     context.checker.is_overdue = context.is_overdue
     with np.errstate(all="ignore"):
-        return _proof(model, context, Tolerances(float(tolerance), float(absolute)))
+        return _proof(compiled, problem, context, limits)
 
 
-def _proof(model: CompiledProblem, context: Context, limits: Tolerances) -> Proof:
-    search = BranchAndBound(
-        context, Program.of(model.form), functools.partial(limits.width, model.form)
+def _proof(
+    compiled: CompiledProblem, problem: cp.Problem, context: Context, limits: Tolerances
+) -> Proof:
+    """Search the exact problem. If a rounding stood in its way, search the eased one too.
+
+    The eased problem's result stands only if the exact one has no point.
+    """
+
+    def search(residues: Residues) -> tuple[Claim, SearchResult]:
+        result = search_for_evidence(compiled, Program.of(compiled.form, residues), context, limits)
+        return checked_claim(compiled, result), result
+
+    claim, result = search(residues := Residues(are_dropped=False))
+    proof = conclude(compiled, problem, claim, result, limits)
+    is_stopped = context.is_late() or result.reason == messages.INTERRUPTED
+    has_choices = bool(context.checker.ranges) and not claim.bounds.has_ray
+    if not residues.were_met or is_stopped or (claim.x is not None and not has_choices):
+        return proof
+    with contextlib.suppress(KeyboardInterrupt):
+        eased, eased_result = search(Residues(are_dropped=True))
+        if eased.x is not None and claim.x is None:
+            return conclude(compiled, problem, eased, eased_result, limits)
+        if eased.value is not None and _is_clearly_better(compiled, eased, claim, limits):
+            if eased.bounds.strict:
+                return conclude(compiled, problem, eased, eased_result, limits)
+            return _with_note_on_rounding(compiled, proof, eased)
+    return proof
+
+
+def _is_clearly_better(
+    compiled: CompiledProblem, new: Claim, old: Claim, limits: Tolerances
+) -> bool:
+    points = (claim.evidence.point for claim in (new, old))
+    new_cost, old_cost = (compiled.checker.point(point)[0] for point in points if point)
+    return new.bounds.has_ray or new_cost < old_cost - 2 * limits.width(compiled.form, old_cost)
+
+
+def _with_note_on_rounding(compiled: CompiledProblem, proof: Proof, eased: Claim) -> Proof:
+    assert eased.evidence.point is not None
+    owners = compiled.assembly.owners[compiled.checker.eased_rows(eased.evidence.point)]
+    constraints = [compiled.convex.model.constraints[place] for place in owners if place >= 0]
+    broken = (
+        described(compiled, max(constraints, key=lambda each: each.number))
+        if constraints
+        else "a domain"
     )
-    floor, floors = denominator_search(context, model), tuple[Tree, ...]()
-    try:
-        floors, reason = quotient_floors(context, model)
-        if floor is not None and not reason:
-            floor.run()
-            search.least_denominator, reason = floor.bound, require_positive(model, floor)
-        if floor is not None and floor.bound == math.inf:  # it found that there is no point
-            search = floor
-        elif not reason:
-            search.run()
-        if search.bound == math.inf and search.best is None:
-            tree, reason = name_conflict(context, model, search)
-            return conclude(model, search, Evidence(tree, floors=floors), limits, reason)
-        reason = messages.STOPPED.format("the time limit") if context.is_late() else reason
-        if search.endless is not None:
-            reason = messages.ENDLESS.format(quoted(model.name_of_column(search.endless)))
-        if not reason and (best := search.best) and best.point and best.null_direction is not None:
-            reason = describe_shift(model, best.point.high, best.null_direction)
-        if not reason and best and best.point and best.has_only_signs:
-            reason = _ONLY_SIGNS
-    except KeyboardInterrupt:
-        if search.best is None and search.root.dual is None:
-            raise
-        reason = messages.STOPPED.format("an interrupt")
-    point, ray = (search.best.point, search.best.ray) if search.best else (None, None)
-    evidence = Evidence(search.tree(), floor.tree() if floor else (None,), point, ray, floors)
-    return conclude(model, search, evidence, limits, reason)
+    note = messages.ROUNDING_DECIDES.format(eased.value, broken)
+    best = eased.bounds.upper if compiled.form.maximise else eased.bounds.lower
+    message = f"{proof.message} {note}" if proof.status == "optimal" else note
+    return replace(proof, message=message.strip(), _eased_bound=best)

@@ -9,11 +9,12 @@ import numpy as np
 from ..common.errors import InputError
 from .equilibrate.scaling import Scaling
 from .equilibrate.sizes import guess_sizes
-from .hints import why_not_convex
+from .hints import explaining
 from .presolve.reduction import Chain
 from .presolve.redundant_rows import DropConstantRows
 from .program import Program
-from .trusted.canonicalize.chain import compile_problem
+from .solution import store
+from .trusted.compiler.compile import compile_problem
 
 
 class Rescaled(NamedTuple):
@@ -27,23 +28,17 @@ def scaled(problem: cp.Problem, gp: bool = False, *, power_cones: bool = True) -
 
     For a solver without ``power_cones``, roots and powers keep cvxpy's second-order form.
     """
-    model = compile_problem(
-        problem, gp, mode="exact" if power_cones else "second-order", explain=why_not_convex
-    )
-    if (
-        (form := model.form).booleans
-        or form.integers
-        or form.is_fractional
-        or form.outer
-        or form.quotients
-    ):
+    with explaining(problem, gp):
+        compiled = compile_problem(problem, gp)
+    form = compiled.form
+    if form.booleans or form.integers or form.is_fractional or form.outer or form.quotients:
         raise InputError("only a continuous problem without a ratio can be handed to a solver")
     with np.errstate(all="ignore"):
-        program = Chain(Program.of(model.form)).repeat(DropConstantRows.apply).program
+        program = Chain(Program.of(form)).repeat(DropConstantRows.apply).program
         scaling = Scaling(program, guess_sizes(program))
-        stated, x, _ = scaling.apply().as_cvxpy([cp.PowCone3D])
+        stated, x, _ = scaling.apply().as_cvxpy([cp.PowCone3D] if power_cones else [])
 
     def restore() -> None:
-        model.store(None if x.value is None else x.value * scaling.columns, None)
+        store(compiled, problem, None if x.value is None else x.value * scaling.columns, None)
 
     return Rescaled(stated, restore)

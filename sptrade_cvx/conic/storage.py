@@ -1,12 +1,17 @@
 """A cone form and its evidence as JSON, and back. Reading checks every shape and index."""
 
+import functools
 import hashlib
 import json
+import re
 from collections.abc import Mapping
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.sparse
+from flint import fmpq
 
 from ..common.arrays import Floats, Ints
 from ..common.errors import CertificateError
@@ -24,15 +29,32 @@ from .trusted.checker.form import (
     Witness,
 )
 from .trusted.checker.monotone import is_decreasing
+from .trusted.checker.remainders import Remainders, fraction
 
 # These are always written. Any later kind or field is left out where it is absent, so that
 # digests survive it.
 _FIRST_CONES = "zero", "nonneg", "exp", "power", "quadratic"
+_REMAINDER_ARRAYS = "row", "column", "low", "radius", "cancelled"
+_FRACTION = re.compile(r"(-?[0-9]{1,4000})/([1-9][0-9]{0,4000})")
 
 
 class ConicCertificate(NamedTuple):
     form: ConicForm
     evidence: Evidence
+
+    def settled(self) -> "ConicCertificate":
+        """With those fractions worked out that the evidence needs, and no tie to the compiler."""
+        form, evidence = self
+        nodes = (
+            node
+            for tree in (evidence.tree, evidence.denominator, *evidence.floors)
+            for node in tree
+        )
+        witnesses = [node.multipliers for node in nodes if isinstance(node, Dual)]
+        witnesses += filter(None, (evidence.point, evidence.ray))
+        known = {} if all(witness.bits for witness in witnesses) else form.remainders.fractions()
+        remainders = replace(form.remainders, fractions=functools.partial(dict, known))
+        return self._replace(form=replace(form, remainders=remainders))
 
     def to_dict(self) -> dict[str, Any]:
         problem, evidence = _form_to_dict(self.form), self.evidence
@@ -48,6 +70,7 @@ class ConicCertificate(NamedTuple):
 
         floors = {"floors": list(map(listed, evidence.floors))} if evidence.floors else {}
         return floors | {
+            "exact": True,  # releases before 1.3 stored the problem with rounded numbers
             "problem": problem,
             "sha256": _digest(problem),
             "tree": listed(evidence.tree),
@@ -81,10 +104,16 @@ class ConicCertificate(NamedTuple):
 
 
 def _form_to_dict(form: ConicForm) -> dict[str, Any]:
+    power = form.cones.power
     later = {
         "integers": list(form.integers),
         "quotients": list(map(list, form.quotients)),
-        "outer": [[name, constant + 0.0] for name, constant in form.outer],
+        "outer": [[name, c + 0.0, radius][: 3 if radius else 2] for name, c, radius in form.outer],
+        "is_denominator_signed": form.is_denominator_signed,
+        "remainders": _remainders_to_dict(form.remainders),
+        "exponents": []
+        if all(a == float(a) for a in power)
+        else [_text(fraction(a)) for a in power],
     }
     return {key: value for key, value in later.items() if value} | {
         "maximise": form.maximise,
@@ -95,13 +124,27 @@ def _form_to_dict(form: ConicForm) -> dict[str, Any]:
         "booleans": list(form.booleans),
         "cones": {
             kind: list(sizes) if isinstance(sizes, tuple) else sizes
-            for kind, sizes in form.cones._asdict().items()
+            for kind, sizes in form.cones._replace(power=tuple(map(float, power)))._asdict().items()
             if sizes or kind in _FIRST_CONES
         },
         "row_starts": form.rows.indptr.tolist(),
         "columns": form.rows.indices.tolist(),
         "coefficients": form.rows.data.tolist(),
     }
+
+
+def _remainders_to_dict(rest: Remainders) -> dict[str, Any]:
+    if not len(rest.row):
+        return {}
+    record = {key: (getattr(rest, key) + 0).tolist() for key in _REMAINDER_ARRAYS}
+    if known := rest.fractions():
+        places = zip(record["row"], record["column"], strict=True)
+        record["fractions"] = [_text(known[at]) if at in known else None for at in places]
+    return record
+
+
+def _text(number: fmpq) -> str:
+    return f"{number.p}/{number.q}"
 
 
 def _digest(problem: Mapping[str, Any]) -> str:
@@ -134,7 +177,10 @@ def _form(record: Any) -> ConicForm:
     columns = [*booleans, *integers, *(j or 0 for each in quotients for j in each[1:3])]
     denominator = None if record["denominator"] is None else _floats(record["denominator"])
     has_numerators = any(quotient.numerator is not None for quotient in quotients)
-    outer = tuple(MonotoneStep(str(f), _floats([c]).item()) for f, c in record.get("outer", ()))
+    outer = tuple(MonotoneStep(str(f), *_floats(c).tolist()) for f, *c in record.get("outer", ()))
+    exponents = (
+        tuple(map(_fraction, record["exponents"])) if "exponents" in record else power.tolist()
+    )
     if (
         not (len(objective) and rows.has_canonical_format)
         or max(columns, default=-1) >= len(objective) - 1
@@ -142,13 +188,15 @@ def _form(record: Any) -> ConicForm:
         or len({quotient.row for quotient in quotients}) < len(quotients)
         or (denominator is not None and len(denominator) != len(objective))
         or (has_numerators and (objective.any() or denominator is not None))
+        or list(map(float, exponents)) != power.tolist()
+        or any(step.radius < 0 for step in outer)
         or sum(map(is_decreasing, outer)) % 2
         or record["curvature"] not in (-1, 0, 1)
     ):
         raise ValueError("the problem's arrays do not fit together")
     return ConicForm(
         rows,
-        Cones(zero, nonneg, exp, tuple(power.tolist()), tuple(quadratic.tolist()), psd, hermitian),
+        Cones(zero, nonneg, exp, tuple(exponents), tuple(quadratic.tolist()), psd, hermitian),
         objective,
         tuple(booleans.tolist()),
         denominator,
@@ -158,7 +206,40 @@ def _form(record: Any) -> ConicForm:
         tuple(integers.tolist()),
         quotients,
         outer,
+        is_denominator_signed=bool(record.get("is_denominator_signed")),
+        remainders=_remainders(
+            record.get("remainders"), count + (1 if denominator is None else 2), rows.shape[1]
+        ),
     )
+
+
+def _remainders(record: Any, height: int, width: int) -> Remainders:
+    """For a matrix of this shape."""
+    if record is None:
+        return Remainders()
+    row, column = _whole(record["row"]), _whole(record["column"])
+    low, radius, cancelled = (_floats(record[key]) for key in _REMAINDER_ARRAYS[2:])
+    is_in_order = (np.diff(row * width + column) > 0).all()
+    if not (
+        len(row) == len(column) == len(low) == len(radius) == len(cancelled)
+        and is_in_order
+        and ((row < height) & (column < width) & (radius >= 0) & (cancelled >= 0)).all()
+    ):
+        raise ValueError("its remainders do not fit the problem")
+    known = {}
+    for place, text in enumerate(record.get("fractions", ())):
+        if text is not None:
+            number = fraction(_fraction(text))
+            if not abs(number - fraction(low[place])) <= fraction(radius[place]):
+                raise ValueError("a fraction lies outside its ball")
+            known[int(row[place]), int(column[place])] = number
+    return Remainders(row, column, low, radius, cancelled, functools.partial(dict, known))
+
+
+def _fraction(text: Any) -> Fraction:
+    if not (isinstance(text, str) and (match := _FRACTION.fullmatch(text))):
+        raise ValueError("expected a fraction")
+    return Fraction(int(match[1]), int(match[2]))
 
 
 def _witness_to_dict(witness: Witness) -> dict[str, Any]:

@@ -208,14 +208,13 @@ class OwnModel:
             )
 
     def _problem(self, case: ModelInstance) -> Any:
-        from ..conic.hints import why_not_convex
-        from ..conic.trusted.canonicalize.validation.validate import validate
+        from ..conic.hints import require_provable
 
         instance = unpickle_instance(self.materialise(case))
         with as_input_error(f"the model's build failed on {case.name}"):
             problem = self.code.load()(instance)
         with self._naming_the_problem(case):
-            validate(problem, self.gp, why_not_convex)
+            require_provable(problem, self.gp)
         return problem
 
     def _naming_the_problem(self, case: ModelInstance) -> AbstractContextManager[None]:

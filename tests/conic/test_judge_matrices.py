@@ -7,7 +7,6 @@ from test_judge import rounded, verdicts
 
 import sptrade_cvx as st
 from sptrade_cvx.conic.judge.spectra import GRADIENTS, least_eigenvalue
-from sptrade_cvx.conic.trusted.canonicalize.evaluation.evaluator import Evaluation
 
 rng = np.random.default_rng(0)
 H = 1e-6 * (rng.normal(size=3) + 1j * rng.normal(size=3))

@@ -14,7 +14,6 @@ from support import ROOT
 
 import sptrade_cvx as st
 from sptrade_cvx.conic.trusted.bound_propagation import Inequalities, proven_ranges
-from sptrade_cvx.conic.trusted.canonicalize.validation import versions
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -13,7 +13,6 @@ from proving import assert_encloses, assert_solves, least, model, most, proved
 
 import sptrade_cvx as st
 from sptrade_cvx.common.solvers import available
-from sptrade_cvx.conic.trusted.canonicalize.evaluation.evaluator import Evaluation
 
 x, y, z = cp.Variable(name="x"), cp.Variable(name="y"), cp.Variable(3, name="z")
 p, q = cp.Variable(pos=True, name="p"), cp.Variable(pos=True, name="q")
@@ -161,7 +160,6 @@ def test_a_small_real_part_of_a_channel_is_kept():
 
 
 def test_nothing_is_claimed_if_cvxpy_compiles_another_problem(monkeypatch):
-    from sptrade_cvx.conic.trusted.canonicalize.dcp2cone import canonicalisers as atoms
 
     monkeypatch.setitem(atoms.EXACT_METHODS, cp.exp, lambda _, args, **__: (1 + args[0], []))
     proof = proved(most(x, cp.exp(x) <= 3))

@@ -10,9 +10,6 @@ import pytest
 from support import ROOT
 
 import sptrade_cvx as st
-from sptrade_cvx.conic.trusted.canonicalize.evaluation.affine import AFFINE
-from sptrade_cvx.conic.trusted.canonicalize.evaluation.table import ATOMS
-from sptrade_cvx.conic.trusted.canonicalize.trees import nodes
 
 sys.path.append(str(ROOT / "benchmarks"))
 from random_models import random_model, script, try_model

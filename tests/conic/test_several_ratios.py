@@ -11,7 +11,6 @@ from proving import assert_encloses, assert_solves, least, most, proved
 
 import sptrade_cvx as st
 from sptrade_cvx.conic.search import branch_and_bound
-from sptrade_cvx.conic.trusted.canonicalize.fractional import fractions
 
 # Three links in watts. The best common SINR under one budget is the inverse of a Perron root.
 OWN, NOISE, BUDGET = np.array([3e-9, 1e-10, 8e-9]), 4e-14, 0.2

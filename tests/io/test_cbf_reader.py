@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as some
 
 from sptrade_cvx.common.errors import InputError
-from sptrade_cvx.conic.trusted.canonicalize.chain import compile_problem
+from sptrade_cvx.conic.trusted.compiler.compile import compile_problem
 from sptrade_cvx.io.cbf import lines
 from sptrade_cvx.io.cbf.reader import read_cbf
 from sptrade_cvx.io.cbf.writer import maximisation_as_cbf

@@ -1,5 +1,6 @@
 """The power cone: triples (u, v, w) with u^α v^(1 - α) >= |w| and u, v >= 0."""
 
+from fractions import Fraction
 from typing import Any
 
 import clarabel
@@ -13,11 +14,21 @@ from .mean import MeanCone
 
 
 class PowerCone(MeanCone):
-    def __init__(self, alphas: tuple[float, ...] | Floats) -> None:
-        super().__init__(np.full(len(alphas), 3), np.array(alphas))
+    def __init__(self, alphas: tuple[Fraction | float, ...] | Array) -> None:
+        self._long_alpha = np.asarray(alphas)
+        if self._long_alpha.dtype != np.longdouble:
+            nearest = np.array(alphas, float)
+            rests = [float(a - Fraction(b)) for a, b in zip(alphas, nearest, strict=True)]
+            self._long_alpha = nearest.astype(np.longdouble) + rests
+        super().__init__(np.full(len(alphas), 3), self._long_alpha.astype(float))
 
     def select(self, chosen: Bools) -> Cone:
-        return PowerCone(self.alpha[chosen])
+        return PowerCone(self._long_alpha[chosen])
+
+    def mean(self, u: Array, v: Array) -> Array:
+        """The refinement's long doubles would see the rounding of an exponent such as 1 / 3."""
+        alpha = self._long_alpha if u.dtype == np.longdouble else self.alpha
+        return np.asarray(v * (u / v) ** alpha)
 
     def barrier(self, s: Array, y: Array, mu: Floats, floor: Floats) -> Barrier:
         return _PowerBarrier(self, s, y, mu, floor)
@@ -28,6 +39,12 @@ class PowerCone(MeanCone):
     def for_cvxpy(self, s: Selector, supported: list[type]) -> list[Any]:
         if cp.PowCone3D in supported:
             return [cp.PowCone3D(s(self.u), s(self.v), s(self.w), self.alpha)]
+        if cp.ExpCone not in supported:  # cvxpy's second-order form, with rounded exponents
+            rows = zip(self.u, self.v, self.w, self.alpha, strict=True)
+            return [
+                cp.abs(s(np.array([w]))) <= cp.geo_mean(s(np.array([u, v])), [a, 1 - a])
+                for u, v, w, a in rows
+            ]
         # |w| <= r, and α r ln(r / u) + (1 - α) r ln(r / v) <= 0, for a copy of the rows.
         copy, r = cp.Variable((3, len(self.u))), cp.Variable(len(self.u))
         first, second = cp.rel_entr(r, copy[0]), cp.rel_entr(r, copy[1])

@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import cvxpy as cp
@@ -10,10 +11,14 @@ from cvxpy.atoms.affine.promote import Promote
 from cvxpy.constraints import Inequality
 
 from ...common.errors import InputError
-from ..trusted.canonicalize.fractional.fractions import is_convex_ratio
-from ..trusted.canonicalize.fractional.ratios import as_ratio
-from ..trusted.canonicalize.notation import written
-from ..trusted.canonicalize.validation.validate import not_convex
+from ...common.silence import silenced
+from ..expressions import as_cvxpy, written
+from ..trusted.compiler.compile import convex_model
+from ..trusted.compiler.ratios import as_ratio
+from ..trusted.compiler.real_parts import RealParts
+from ..trusted.compiler.validation import NotConvexError
+from ..trusted.graph.adapter.reader import Reader
+from ..trusted.graph.model import Model
 from .code import write_hint, write_point
 from .faults import find_fault, would_be_geometric
 from .rewrites import rearrange, rewrite
@@ -29,12 +34,33 @@ _NOT_CONVEX = (
 )
 
 
-def why_not_convex(part: Any, where: str, problem: cp.Problem, gp: bool = False) -> InputError:
-    """The error for an objective or constraint that breaks the rules. `where` is its name."""
-    # Help that fails on an unusual model is left out, and must not hide the refusal.
-    with contextlib.suppress(Exception):
-        return _explained(part, where, problem, gp)
-    return not_convex(part, where, problem, gp)
+def require_provable(problem: cp.Problem, gp: bool) -> Model:
+    """The problem's graph, or the refusal that ``prove`` would give for its form."""
+    with explaining(problem, gp):
+        convex_model(model := Reader().model(problem, gp), gp)
+    return model
+
+
+@contextlib.contextmanager
+def explaining(problem: cp.Problem, gp: bool) -> Iterator[None]:
+    """Add help to the refusal of a part that breaks the rules of convexity."""
+    try:
+        yield
+    except NotConvexError as refusal:
+        error = InputError(str(refusal))
+        # Help that fails on an unusual model is left out, and must not hide the refusal.
+        with contextlib.suppress(Exception), silenced():
+            part = _part_at_fault(refusal)
+            if not (part.is_dgp() if gp else part.is_dcp()):
+                error = _explained(part, refusal.where, problem, gp)
+        raise error from None
+
+
+def _part_at_fault(refusal: NotConvexError) -> Any:
+    """As cvxpy's own constraint or objective."""
+    if isinstance(refusal.part.origin, cp.Constraint):
+        return refusal.part.origin
+    return (cp.Maximize if refusal.is_maximised else cp.Minimize)(as_cvxpy(refusal.part))
 
 
 @np.errstate(all="ignore")  # cvxpy evaluates constants to learn their signs
@@ -66,7 +92,8 @@ def _offer_worst_ratio(part: Any, problem: cp.Problem) -> str:
         return ""
     bound, side = part.args if maximise else part.args[::-1]
     is_level = bound is level or (isinstance(bound, Promote) and bound.args[0] is level)
-    if not (is_level and is_convex_ratio(as_ratio(side), maximise)):
+    ratio = as_ratio(RealParts().of(Reader().read(side)).filled()[0])
+    if not (is_level and ratio and ratio.is_convex_problem(maximise)):
         return ""
     worst = "Maximize(cp.min" if maximise else "Minimize(cp.max"
     return (

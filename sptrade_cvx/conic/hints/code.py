@@ -11,7 +11,7 @@ from cvxpy.atoms.affine.binary_operators import BinaryOperator
 from cvxpy.atoms.affine.index import index, special_index
 from cvxpy.atoms.affine.unary_operators import NegExpression
 
-from ..trusted.canonicalize.notation import function_name, unwrapped, written
+from ..expressions import function_name, unwrapped, written
 from .sampling import Epigraph, Point, agree
 from .terms import ONE, FoldedConstant, fold, structure
 

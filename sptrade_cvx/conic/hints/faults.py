@@ -11,8 +11,7 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.affine.binary_operators import DivExpression, MulExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
 
-from ..trusted.canonicalize.notation import function_name, written
-from ..trusted.canonicalize.trees import with_args
+from ..expressions import function_name, with_args, written
 
 _OPPOSITE = {"convex": "concave", "concave": "convex"}
 _NONNEG = " (a parameter needs nonneg=True)"

@@ -9,7 +9,7 @@ import cvxpy as cp
 from cvxpy.atoms.affine.binary_operators import MulExpression
 from cvxpy.atoms.affine.sum import Sum
 
-from ..trusted.canonicalize.notation import exponent_of, unwrapped
+from ..expressions import exponent_of, unwrapped
 from .sampling import Epigraph, agree
 from .terms import ONE, Monomial, add, as_monomial, as_terms, divide, fold, multiply, structure
 

@@ -8,7 +8,12 @@ import numpy as np
 from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.constraints import Inequality
 
+from ..expressions import nodes
+from ..trusted.graph.adapter.reader import Reader
+from ..trusted.graph.evaluation import Evaluation
+
 Point = dict[int, Any]  # by each variable's id
+_NOISE = 4e-12  # the share by which each number is taken to be off
 
 
 class Epigraph(cp.Variable):  # type: ignore[misc]
@@ -33,26 +38,37 @@ class Epigraph(cp.Variable):  # type: ignore[misc]
         return False
 
 
-def evaluate(node: cp.Expression, point: Point, jitter: np.random.Generator | None = None) -> Any:
-    """The value at a point. With `jitter`, each step errs by far more than rounding does."""
-    if isinstance(node, Epigraph):
-        return evaluate(node.least, point, jitter)
-    if not node.args:
-        return point[node.id] if isinstance(node, cp.Variable) else node.value
-    value = node.numeric([evaluate(argument, point, jitter) for argument in node.args])
-    return value if jitter is None else value * (1 + 1e-12 * jitter.normal(size=np.shape(value)))
+class Sampled:
+    """An expression as a function of points. It is NaN outside its domain."""
+
+    def __init__(self, expression: cp.Expression) -> None:
+        reader = Reader()
+        for epigraph in expression.variables():
+            if isinstance(epigraph, Epigraph):
+                reader.define(epigraph, reader.read(epigraph.least))
+        self._node, self._variables = reader.read(expression), reader.variables
+
+    def __call__(self, point: Point) -> Any:
+        return self.with_noise(point)[0]
+
+    def with_noise(self, point: Point) -> tuple[Any, Any]:
+        """The value, and far more than rounding can have moved it."""
+        at = Evaluation(((node, point[key]) for key, node in self._variables.items()), _NOISE)
+        value, noise = at[self._node]
+        value = value.astype(complex if np.iscomplexobj(value) else float)
+        return value * np.nan if at.breaches else value, np.where(np.isfinite(value), noise, np.nan)
 
 
 def agree(old: cp.Expression, new: cp.Expression) -> bool:
     """Whether they are equal wherever both are finite, at 8 points where rounding is negligible."""
     rng, telling, variables = np.random.default_rng(0), 0, old.variables() + new.variables()
+    functions = Sampled(old), Sampled(new)
     for trial in range(200 * (old.size == new.size)):
         point = {v.id: _draw(v, rng, signed=trial % 2 == 1) for v in variables}
-        a, b = (np.ravel(evaluate(node, point)) for node in (old, new))
-        noise = _noise(old, point, rng) + _noise(new, point, rng)
-        if any(abs(a - b) > 1e-9 * abs(a) + noise):
+        (a, noise), (b, more) = (map(np.ravel, f.with_noise(point)) for f in functions)
+        if any(abs(a - b) > 1e-9 * abs(a) + noise + more):
             return False
-        if (telling := telling + any(noise < 1e-6 * abs(a))) == 8:
+        if (telling := telling + any((noise + more < 1e-6 * abs(a)) & np.isfinite(b))) == 8:
             return True
     return False
 
@@ -67,22 +83,24 @@ def find_witness(part: Any, problem: cp.Problem) -> list[tuple[Point, float]]:
     f = cp.max(part.expr) if is_set else part.expr
     limits = [c for c in problem.constraints + f.domain + _poles(f) if c.is_dcp()]
     limits = [c for c in limits if not (type(c) is Inequality and c.expr.is_nonpos())]
-    pool = _spread(f, limits, rng)
+    pool, value = _spread(f, limits, rng), Sampled(f)
+    sides, domain = _sides(limits), _sides(f.domain)
     if is_set:  # stretch one variable, which may be an epigraph's, to find points on both sides
         pool += [p | {v.id: 1e9 * abs(p[v.id])} for p in pool[:20] for v in f.variables()[:3]]
-    pool = [p for p in pool if np.isfinite(evaluate(f, p)) and _meets(limits, p)]
+    pool = [p for p in pool if np.isfinite(value(p)) and _meets(sides, p)]
     if is_set:  # move the points that meet it to its boundary, by bisection
-        outside = [p for p in pool if evaluate(f, p) > 0][:30]
-        pool = ([p for p in pool if evaluate(f, p) < 0] * 30)[: len(outside)]
+        outside = [p for p in pool if value(p) > 0][:30]
+        pool = ([p for p in pool if value(p) < 0] * 30)[: len(outside)]
         for k, _ in itertools.product(range(len(pool)), range(40)):
             middle = _mix([pool[k], outside[k]], [0.5, 0.5])
-            (pool if evaluate(f, middle) < 0 else outside)[k] = middle
+            (pool if value(middle) < 0 else outside)[k] = middle
     sign = -1 if isinstance(part, cp.Maximize) else 1
-    for (p, a), (q, b) in itertools.combinations([(p, evaluate(f, p).item()) for p in pool], 2):
-        midway = evaluate(f, middle := {key: (p[key] + q[key]) / 2 for key in p}).item()
+    for (p, a), (q, b) in itertools.combinations([(p, value(p).item()) for p in pool], 2):
+        midway = value(middle := {key: (p[key] + q[key]) / 2 for key in p}).item()
         excess = midway if is_set else sign * (midway - (a + b) / 2)
         if np.inf > excess > 1e-4 * max(abs(a), abs(b)) and all(
-            _meets(limits + f.domain, x) and excess > 3 * _noise(f, x, rng) for x in (p, q, middle)
+            _meets(sides + domain, x) and excess > 3 * value.with_noise(x)[1]
+            for x in (p, q, middle)
         ):
             return [(p, a), (q, b), (middle, midway)]
     return []
@@ -90,8 +108,8 @@ def find_witness(part: Any, problem: cp.Problem) -> list[tuple[Point, float]]:
 
 def _poles(node: cp.Expression) -> list[cp.Constraint]:
     """That each denominator is positive, so that no pole lies between two points."""
-    own = [d >= 0 for d in node.args[1:] if isinstance(node, DivExpression) and d.variables()]
-    return own + [limit for argument in node.args for limit in _poles(argument)]
+    quotients = (each for each in nodes([node]) if isinstance(each, DivExpression))
+    return [each.args[1] >= 0 for each in quotients if each.args[1].variables()]
 
 
 def _spread(f: cp.Expression, limits: list[Any], rng: np.random.Generator) -> list[Point]:
@@ -115,9 +133,13 @@ def _mix(points: list[Point], weights: Any) -> Point:
     return {key: rounded(np.tensordot(weights, [p[key] for p in points], 1)) for key in points[0]}
 
 
-def _meets(limits: list[Any], point: Point) -> bool:
+def _sides(limits: list[Any]) -> list[list[Sampled]]:
+    return [list(map(Sampled, limit.args)) for limit in limits if type(limit) is Inequality]
+
+
+def _meets(limits: list[list[Sampled]], point: Point) -> bool:
     """Whether the inequalities hold, to the digits that a point has."""
-    sides = ([evaluate(side, point) for side in c.args] for c in limits if type(c) is Inequality)
+    sides = ([side(point) for side in limit] for limit in limits)
     return all(np.all(low <= high + 1e-3 * np.minimum(abs(low), abs(high))) for low, high in sides)
 
 
@@ -127,7 +149,3 @@ def _draw(variable: cp.Variable, rng: np.random.Generator, signed: bool) -> Any:
         return value * np.exp(2j * np.pi * rng.random(variable.shape))
     may_flip = signed and not variable.is_nonneg()
     return -value if variable.is_nonpos() or (may_flip and rng.random() < 0.7) else value
-
-
-def _noise(node: cp.Expression, point: Point, rng: np.random.Generator) -> Any:
-    return np.ravel(4 * np.std([evaluate(node, point, rng) for _ in range(4)], axis=0))

@@ -10,7 +10,7 @@ from cvxpy.atoms.affine.add_expr import AddExpression
 from cvxpy.atoms.affine.binary_operators import DivExpression
 from cvxpy.atoms.affine.unary_operators import NegExpression
 
-from ..trusted.canonicalize.notation import exponent_of, unwrapped
+from ..expressions import exponent_of, unwrapped
 
 ONE = cp.Constant(1.0)
 

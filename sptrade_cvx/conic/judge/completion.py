@@ -10,9 +10,9 @@ from cvxpy.constraints import Inequality
 
 from ...common.arrays import Bools, Floats
 from ...common.errors import InputError
-from ..trusted.canonicalize.trees import clone, nodes
+from ..expressions import clone, labelled, nodes
 from .answers import Answer
-from .expansion import argument_values, flat
+from .expansion import flat
 from .reference import Reference
 from .requirements import Requirement
 from .scales import term_sizes
@@ -48,7 +48,7 @@ class Completion:
                 args = [live.get(id(argument), argument) for argument in node.args]
                 for place, argument in enumerate(node.args):
                     if id(argument) not in live and not argument.is_constant():
-                        args[place] = cp.Constant(argument_values(node, self.at)[place])
+                        args[place] = cp.Constant(self.at.within_domain(node, place))
                 live[id(node)] = clone(node, args)
         return live
 
@@ -156,9 +156,9 @@ class Completion:
     def _exact(self, requirement: Requirement) -> cp.Constraint:
         constraint: cp.Constraint = requirement.constraint
         if any(side.is_complex() for side in constraint.args) and requirement.is_equality:
-            return (self.live[id(requirement.excess)] == 0).set_label(requirement.cause)
-        return constraint.copy([self._held(a) for a in constraint.args]).set_label(
-            requirement.cause
+            return labelled(self.live[id(requirement.excess)] == 0, requirement.cause)
+        return labelled(
+            constraint.copy([self._held(a) for a in constraint.args]), requirement.cause
         )
 
     def _eased(

@@ -21,7 +21,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...common.arrays import Bools, Floats
-from ..trusted.canonicalize.evaluation.spectral import skew_allowance
+from ..trusted.compiler.symmetry import SKEW
+from ..trusted.graph.evaluation import TOLERANCE
 from .expansion import Expansion, flat
 from .reference import Reference
 from .requirements import Requirement, real_parts
@@ -60,8 +61,9 @@ def check_rows(
     )
     for requirement, rows in model.rows():
         if requirement.hermitian is not None:  # it may be as skew as ``prove`` lets it be
-            skew = skew_allowance(model.at(point)[requirement.hermitian].error)
-            allowed[rows] = np.fmax(allowed[rows], flat(skew))
+            sizes = model.at(point).error(requirement.hermitian) / TOLERANCE
+            roots = np.sqrt(sizes.sum(axis=0) + sizes.sum(axis=1))
+            allowed[rows] = np.fmax(allowed[rows], flat(SKEW / 2 * np.outer(roots, roots)))
     matrices = [found for found in model.matrices(point) if not skip[found[1].start]]
     for _, rows, matrix in matrices:
         allowed[rows] *= len(matrix)  # the errors off the diagonal add up

@@ -6,16 +6,38 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from ...common.arrays import Bools, Floats
-from ..trusted.canonicalize.evaluation.evaluator import Evaluation, extended
-from ..trusted.canonicalize.trees import nodes
-from .expansion import Expansion, expand, flat, is_nonlinear, joined
+from ..trusted.compiler.real_parts import Parts, RealParts
+from ..trusted.graph.adapter.reader import Reader
+from ..trusted.graph.atoms.leaves import Variable
+from ..trusted.graph.evaluation import Evaluation
+from ..trusted.graph.node import Node, postorder
+from .expansion import Expansion, argument_values, expand, flat, is_nonlinear, joined
 from .requirements import Requirement, is_self_adjoint, list_requirements
 from .spectra import Matrix, hermitian_part, shortfall
 
 _EPSILON = 16 * np.finfo(float).eps
+
+
+class Values:
+    """Of cvxpy's expressions at one point, from the graph."""
+
+    def __init__(self, reader: Reader, evaluation: Evaluation) -> None:
+        self._read, self._evaluation = reader.read, evaluation
+
+    def value(self, expression: cp.Expression) -> Any:
+        return self._evaluation[self._read(expression)].value
+
+    def error(self, expression: cp.Expression) -> Any:
+        return self._evaluation[self._read(expression)].error
+
+    def within_domain(self, atom: cp.Expression, place: int) -> Any:
+        """The value of an atom's argument, moved into its domain if it is not there."""
+        node, argument = self._read(atom), self._read(atom.args[place])
+        if place < len(node.args) and node.args[place] is argument:
+            return argument_values(node, self._evaluation)[place]
+        return flat(self._evaluation[argument].value).reshape(argument.shape, order="F")
 
 
 class FlatModel:
@@ -25,15 +47,21 @@ class FlatModel:
     """
 
     def __init__(self, problem: cp.Problem, gp: bool = False) -> None:
-        self.problem, self.variables = problem, problem.variables()
+        self.problem, self.reader = problem, Reader()
+        self.variables = [node.origin for node in self.reader.model(problem, gp).variables]
         duals = [dual for limit in problem.constraints for dual in limit.dual_variables]
         self.leaves: list[cp.Variable] = [*self.variables, *duals]
-        self.requirements = list_requirements(problem, gp)
+        self.requirements = list_requirements(problem, self.variables, self.reader, gp)
         self.sign = -1 if isinstance(problem.objective, cp.Maximize) else 1
         self.cost: cp.Expression = self.sign * problem.objective.expr
         self.excesses = [requirement.excess for requirement in self.requirements]
-        atoms = filter(is_nonlinear, nodes([self.cost, *self.excesses]))
-        self.nonlinear_arguments = [a for atom in atoms for a in atom.args if not a.is_constant()]
+        self._parts = RealParts({node: _entrywise(node) for node in self.reader.variables.values()})
+        roots = postorder(map(self.reader.read, [self.cost, *self.excesses]))
+        arguments = (x for atom in filter(is_nonlinear, roots) for x in atom.args)
+        self.nonlinear_arguments = [
+            part for x in arguments if not x.is_constant for part in self._parts.of(x).given
+        ]
+        """Real nodes."""
 
         counts = [excess.size for excess in self.excesses]
         self.starts = np.cumsum([0, *counts])
@@ -54,6 +82,10 @@ class FlatModel:
             self.put(self.is_integer, variable, _declared(variable, "integer"))
         self.is_integer |= self.is_boolean
 
+    def real_node(self, expression: cp.Expression) -> Node:
+        """Its real part, with no complex numbers under it."""
+        return self._parts.of(self.reader.read(expression)).filled()[0]
+
     def place(self, variable: cp.Variable) -> slice:
         return self._places[variable.id]
 
@@ -70,8 +102,9 @@ class FlatModel:
     def values(self, point: Floats) -> list[tuple[cp.Variable, Any]]:
         return [(v, self._take(point, v).reshape(v.shape, order="F")) for v in self.variables]
 
-    def at(self, point: Floats) -> Evaluation:
-        return Evaluation.at(self.values(point))
+    def at(self, point: Floats) -> Values:
+        given = ((self.reader.read(variable), value) for variable, value in self.values(point))
+        return Values(self.reader, Evaluation(given))
 
     @np.errstate(all="ignore")
     def evaluate(self, point: Floats) -> tuple[float, Floats]:
@@ -86,9 +119,13 @@ class FlatModel:
         ``inner`` is the same for each constant and each atom's value. At 0 an infinite constant
         would have no error bound.
         """
-        at, errors = Evaluation((), inner), self.values(share * abs(point) * ~self.is_integer)
+        evaluation, errors = (
+            Evaluation((), inner),
+            self.values(share * abs(point) * ~self.is_integer),
+        )
         for (variable, value), (_, error) in zip(self.values(point), errors, strict=True):
-            at.give(variable, extended(value), extended(abs(error)))
+            evaluation.give(self.reader.read(variable), value, np.asarray(abs(error)))
+        at = Values(self.reader, evaluation)
         found = np.nan_to_num(joined(map(at.error, [self.cost, *self.excesses])), posinf=0)
         return float(found[0]), found[1:]
 
@@ -127,13 +164,15 @@ class FlatModel:
 
     @np.errstate(all="ignore")
     def expand(
-        self, expressions: list[cp.Expression], point: Floats, *, fold_integers: bool = True
+        self, expressions: list[cp.Expression | Node], point: Floats, *, fold_integers: bool = True
     ) -> Expansion:
         """The terms and slopes of expressions, in which the integers count as constants."""
-        is_fixed = self.is_integer & fold_integers
-        identity = sparse.csr_array(sparse.eye_array(self.width).multiply(~is_fixed))
-        leaves = {id(variable): self._take(identity, variable) for variable in self.variables}
-        return expand(expressions, self.at(point), self.values(point * is_fixed), leaves)
+        roots = [x if isinstance(x, Node) else self.real_node(x) for x in expressions]
+        values = {}
+        for variable, value in self.values(point):
+            parts = self._parts.of(self.reader.read(variable)).given
+            values.update(zip(parts, (value.real, value.imag), strict=False))
+        return expand(roots, values, self.is_integer & fold_integers)
 
     def entries(self, chosen: Bools) -> cp.Expression:
         """The chosen entries of the point, as a vector of cvxpy's."""
@@ -188,6 +227,13 @@ class FlatModel:
         finally:
             for leaf, value in before:
                 leaf._value = value
+
+
+def _entrywise(variable: Node) -> Parts:
+    """Its parts as variables with no structure, since an answer may have none."""
+    if not variable.is_complex:
+        return Parts(variable)
+    return Parts(*(Node(Variable(variable.op.name), (), variable.shape) for _ in range(2)))
 
 
 def _declared(variable: cp.Variable, kind: str) -> Bools:

@@ -11,11 +11,14 @@ import numpy as np
 
 from ...common.arrays import Floats
 from ...common.errors import InputError, require_absolute, require_tolerance
-from ..hints import why_not_convex
+from ..expressions import as_cvxpy, without_inner_problems
+from ..hints import require_provable
 from ..prove import prove
-from ..trusted.canonicalize.fractional.ratios import peel, worst_terms
-from ..trusted.canonicalize.validation.validate import validate
-from ..trusted.checker.monotone import is_decreasing
+from ..trusted.compiler.ratios import peel, worst_terms
+from ..trusted.compiler.real_parts import RealParts
+from ..trusted.graph.adapter.reader import Reader
+from ..trusted.graph.atoms.linear import InnerOptimum
+from ..trusted.graph.node import Sign
 from .expansion import joined
 from .flat_model import FlatModel
 from .scales import NEGLIGIBLE, Scales, compute_scales, size_of_zero_cost
@@ -104,14 +107,14 @@ class Reference:
 
     def _cost_at_most(self, cost: float) -> cp.Constraint:
         """A monotone function around ratios comes off, and they keep to their value at p."""
-        goal, maximise = self.model.problem.objective.expr, self.model.sign < 0
-        limit = self.model.sign * cost
+        model, expression = self.model, self.model.problem.objective.expr
+        goal, maximise, limit = model.real_node(expression), model.sign < 0, model.sign * cost
         while not (self.options.gp or worst_terms(goal, maximise)) and (peeled := peel(goal)):
-            steps, goal = peeled
-            maximise ^= sum(map(is_decreasing, steps)) % 2 == 1
-            value = joined([self.model.at(self.point).value(goal)]).item()
+            goal, maximise = peeled.inner, maximise != peeled.reverses_order
+            expression = as_cvxpy(goal)
+            value = joined([model.at(self.point).value(expression)]).item()
             limit = value + NEGLIGIBLE * abs(value) * (-1 if maximise else 1)
-        return goal >= limit if maximise else goal <= limit
+        return expression >= limit if maximise else expression <= limit
 
     @property
     def _width(self) -> float:
@@ -201,7 +204,9 @@ class Reference:
             bound = reached = math.inf if proof.status == "infeasible" else -math.inf
         elif proof.value is None:
             reached = math.inf
-        # cvxpy's rules of sign are a proof too, and exact at 0.
+        if proof._eased_bound is not None:  # no verdict may call the other choice wrong
+            bound = min(bound, -proof._eased_bound if is_maximised else proof._eased_bound)
+        # The rules of sign are a proof too, and exact at 0.
         if proof.status != "unbounded" and _cost_is_nonneg(problem):
             bound, reached = max(bound, 0.0), max(reached, 0.0)
         return dataclasses.replace(
@@ -229,11 +234,8 @@ def reference_for(
     """Prove a problem closely enough to judge by at this tolerance, and leave it as it was."""
     require_tolerance(tolerance)
     require_absolute(absolute)
-    restated = validate(problem, gp, why_not_convex).restated
-    if restated.has_inner_problems:  # their constraints follow the user's, which keep their numbers
-        pairs = zip(restated.numbers, restated.problem.constraints, strict=True)
-        limits = [limit for _, limit in sorted(pairs, key=lambda pair: pair[0] < 0)]
-        problem = cp.Problem(restated.problem.objective, limits)
+    if any(isinstance(node.op, InnerOptimum) for node in require_provable(problem, gp).nodes):
+        problem = without_inner_problems(problem)
     model = FlatModel(problem, gp)
     nothing_yet = Reference(
         model=model,
@@ -252,6 +254,5 @@ def reference_for(
 
 
 def _cost_is_nonneg(problem: cp.Problem) -> bool:
-    objective = problem.objective
-    is_maximised = isinstance(objective, cp.Maximize)
-    return bool(objective.expr.is_nonpos() if is_maximised else objective.expr.is_nonneg())
+    sign = Sign.NONPOS if isinstance(problem.objective, cp.Maximize) else Sign.NONNEG
+    return sign in RealParts().of(Reader().read(problem.objective.expr)).filled()[0].sign

@@ -6,16 +6,18 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 from cvxpy import constraints as kinds
-from cvxpy.atoms.affine.wraps import Wrap
 from scipy import sparse
 
 from ...common.arrays import Floats
 from ...common.errors import InputError
-from ..trusted.canonicalize.evaluation.table import ATOMS
-from ..trusted.canonicalize.notation import function_name, written
-from ..trusted.canonicalize.trees import nodes
-from ..trusted.canonicalize.validation.validate import described, name_of
-from .expansion import argument_limits, flat, is_nonlinear
+from ..expressions import as_cvxpy, described
+from ..trusted.graph.adapter.reader import Reader, name_of
+from ..trusted.graph.atoms.elementwise import Log
+from ..trusted.graph.atoms.linear import Promise
+from ..trusted.graph.atoms.perspective import Perspective
+from ..trusted.graph.node import Node, Sign, postorder
+from ..trusted.graph.notation import function_name, written
+from .expansion import flat, is_nonlinear
 
 
 class Requirement(NamedTuple):
@@ -44,7 +46,9 @@ class Requirement(NamedTuple):
         return np.asarray(entries if self.is_equality else abs(entries))
 
 
-def list_requirements(problem: cp.Problem, gp: bool) -> list[Requirement]:
+def list_requirements(
+    problem: cp.Problem, variables: list[cp.Variable], reader: Reader, gp: bool
+) -> list[Requirement]:
     """The constraints, then the attributes, then the domains. Each has a real excess."""
     found: list[Requirement] = []
     for index, constraint in enumerate(problem.constraints):
@@ -54,12 +58,13 @@ def list_requirements(problem: cp.Problem, gp: bool) -> list[Requirement]:
             found += _semidefinite(*names, constraint.expr, constraint)
         elif constraint.size:
             found.append(Requirement(*names, _excess(constraint), is_equality, constraint))
-    for variable in problem.variables():
+    for variable in variables:
         found += _from_attributes(variable) if variable.size else ()
-    roots = [problem.objective.expr, *(requirement.excess for requirement in found)]
-    for name, text, excess in _domains(roots, gp):
+    roots = map(reader.read, [problem.objective.expr, *(each.excess for each in found)])
+    atoms = list(filter(is_nonlinear, postorder(roots)))
+    for name, text, excess in _domains(atoms, gp):
         found.append(Requirement(*_in_domain(name, text), excess))
-    for atom in filter(is_nonlinear, nodes(roots)):
+    for atom in atoms:
         found += _matrix_domains(atom)
     return [each._replace(excess=part) for each in found for part in real_parts(each.excess)]
 
@@ -83,32 +88,37 @@ def _in_domain(name: str, text: str) -> tuple[str, str]:
     return f"domain of {name}", f"The domain of {name} (`{text}`)"
 
 
-def _matrix_domains(atom: cp.Expression) -> Iterator[Requirement]:
-    for place, domain in (ATOMS[type(atom)].domain(atom) if type(atom) in ATOMS else {}).items():
-        name, matrix = function_name(atom), atom.args[place]
-        if domain.kind in ("hermitian", "definite") and not matrix.is_constant():
-            names = _in_domain(name, f"{written(matrix)} is Hermitian")
+def _matrix_domains(atom: Node) -> Iterator[Requirement]:
+    for place, domain in atom.op.domain(atom).items():
+        if domain.matrix and not atom.args[place].is_constant:
+            name, text, matrix = (
+                function_name(atom),
+                written(atom.args[place]),
+                as_cvxpy(atom.args[place]),
+            )
+            names = _in_domain(name, f"{text} is Hermitian")
             yield Requirement(*names, matrix - matrix.H, True, hermitian=matrix)
-            if domain.kind == "definite":
-                yield from _semidefinite(*_in_domain(name, f"{written(matrix)} >> 0"), matrix)
+            if domain.matrix == "definite":
+                yield from _semidefinite(*_in_domain(name, f"{text} >> 0"), matrix)
 
 
-def _domains(roots: list[cp.Expression], gp: bool) -> Iterator[tuple[str, str, cp.Expression]]:
+def _domains(atoms: list[Node], gp: bool) -> Iterator[tuple[str, str, cp.Expression]]:
     """The atom's name, the text and the excess of each limit that signs do not ensure."""
-    for atom in filter(is_nonlinear, nodes(roots)):
+    for atom in atoms:
         name = function_name(atom)
-        if isinstance(atom, cp.perspective):
-            for _, text, excess in _domains([atom.f], gp):
-                yield name, text, cp.perspective(cp.max(excess), atom.args[0])
-        if gp and type(atom) is cp.log:
-            yield name, f"{written(atom.args[0])} >= 1", 1 - atom.args[0]
-        for place, low, high in argument_limits(atom):
-            argument, text = atom.args[place], written(atom.args[place])
-            is_promised = any(isinstance(node, Wrap) for node in nodes([argument]))
-            if is_promised or not argument.is_nonneg():
-                yield name, f"{text} >= {np.max(low):g}", low - argument
+        if isinstance(atom.op, Perspective):
+            inner = list(filter(is_nonlinear, postorder([atom.op.function])))
+            for _, text, excess in _domains(inner, gp):
+                yield name, text, cp.perspective(cp.max(excess), as_cvxpy(atom.args[0]))
+        if gp and isinstance(atom.op, Log):
+            yield name, f"{written(atom.args[0])} >= 1", 1 - as_cvxpy(atom.args[0])
+        for place, (low, high, matrix) in atom.op.domain(atom).items():
+            argument = atom.args[place]
+            is_promised = any(isinstance(node.op, Promise) for node in postorder([argument]))
+            if not matrix and (is_promised or Sign.NONNEG not in argument.sign):
+                yield name, f"{written(argument)} >= {low:g}", low - as_cvxpy(argument)
             if high < np.inf:
-                yield name, f"{text} <= {high:g}", argument - high
+                yield name, f"{written(argument)} <= {high:g}", as_cvxpy(argument) - high
 
 
 def _excess(constraint: cp.Constraint) -> cp.Expression:

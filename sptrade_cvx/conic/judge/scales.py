@@ -8,7 +8,6 @@ from scipy import sparse
 from ...common.arrays import Bools, Floats
 from .expansion import Expansion
 from .flat_model import FlatModel
-from .requirements import real_parts
 
 NEGLIGIBLE = 1e-6
 """Below this share of its scale, a number is a solver's residue."""
@@ -41,8 +40,7 @@ def compute_scales(model: FlatModel, point: Floats, cost_size: float) -> Scales:
     term is the default for an entry that meets nothing in use. A row whose terms vanish, such as
     ``x <= y`` at 0, takes T_i = V_i = max_j |a_ij| scale_j on its smaller side, and passes that on.
     """
-    arguments = [part for argument in model.nonlinear_arguments for part in real_parts(argument)]
-    found = model.expand([*model.excesses, model.cost, *arguments], point)
+    found = model.expand([*model.excesses, model.cost, *model.nonlinear_arguments], point)
     slopes, cost_row = found.abs_slope, model.starts[-1]
     sides = [(slopes + found.slope) / 2, (slopes - found.slope) / 2]
     terms, is_own = term_sizes(found, point), found.constant != 0

@@ -86,13 +86,13 @@ class _Embedding:
     def error(self) -> float:
         x, tau, s = self.x[:-1], self.x[-1], self.barriers.s
         unmet, columns, value = self.rows @ self.x - s, self.transposed @ self.y, self.c @ x
-        if self.kappa > tau and np.abs(columns[:-1]).max() < -_RAY * columns[-1]:
+        if self.kappa > tau and np.abs(columns[:-1]).max(initial=0.0) < -_RAY * columns[-1]:
             return np.inf
-        if self.kappa > tau and np.abs(unmet - tau * self.b).max() < -_RAY * value:
+        if self.kappa > tau and np.abs(unmet - tau * self.b).max(initial=0.0) < -_RAY * value:
             return -np.inf
         errors = (
-            np.abs(unmet).max() / max(np.abs(x).max(), tau),
-            np.abs(columns[:-1] - tau * self.c).max() / max(np.abs(self.y).max(), tau),
+            np.abs(unmet).max(initial=0.0) / max(np.abs(x).max(initial=0.0), tau),
+            np.abs(columns[:-1] - tau * self.c).max(initial=0.0) / max(np.abs(self.y).max(initial=0.0), tau),
             self.barriers.gap / tau / max(abs(value), tau),
         )
         return float(np.minimum(np.max(errors), _HUGE))

@@ -21,6 +21,8 @@ from .row_space import RowSpace, is_gram_affordable
 
 _CLEAR = 2.0**-44  # a reduced cost whose sign no correction will change, as a share of its terms
 _LONG_CHAIN = 32  # balls swell along more pivots than this, and more bits make up for it
+_TIGHT = 2.0**-46  # a row this small a share of its terms is 0 but for rounding
+_MOST_IN_FRACTIONS = 20_000  # coefficients
 _USEFUL = 1e-3  # the least share of its equation's largest weight at which an entry can settle it
 
 
@@ -47,6 +49,30 @@ def point_witnesses(equations: Equations, x: Array, is_eased: bool) -> Iterator[
     yield from _with_pivots(plain, known)
     if program.num_variables and equations.dependent.any() and not is_eased:
         yield _split(program.full_point(equations.spread_residual(x)))
+
+
+def tight_witnesses(equations: Equations, x: Array) -> Iterator[Witness]:
+    """For the same point, with pivots in the form's own rows: its equations, then all tight ones.
+
+    Presolve fixes a variable at a double, such as the nearest to 1 / 3. These move it too.
+    """
+    program, form = equations.program, equations.program.form
+    is_presolved = len(x) < len(program.fixed_values) or equations.dependent.any()
+    if not is_presolved or form.rows.nnz > _MOST_IN_FRACTIONS:
+        return
+    plain = _split(program.full_point(x))._replace(bases=form.bases)
+    point, entries = np.append(plain.high, 1.0), form.rows.tocoo()
+    room = abs(np.append(plain.high, 0.0))
+    room[[*form.booleans, *form.integers]] = 0.0
+    is_equation = np.arange(form.rows.shape[0]) < form.cones.zero
+    is_tight = abs(form.rows @ point) <= _TIGHT * (abs(form.rows) @ abs(point))
+    tried: list[Pivots] = [[]]
+    for is_met in is_equation, is_equation | is_tight:
+        taken = is_met[entries.row] & (room[entries.col] > 0)
+        weights = (entries.data * room[entries.col])[taken]
+        if (pivots := choose_pivots(entries.row[taken], entries.col[taken], weights)) not in tried:
+            tried.append(pivots)
+            yield from _with_pivots(plain, pivots)
 
 
 def dual_witnesses(chain: Chain, y: Array, sizes: Sizes, mu: float) -> Iterator[Witness]:
@@ -98,6 +124,8 @@ def dual_witnesses(chain: Chain, y: Array, sizes: Sizes, mu: float) -> Iterator[
         for projection in _projections(columns, met[~space.dependent], room) if is_large else ():
             yield plain._replace(projection=projection)
         yield from careful or with_pivots()
+    elif careful and len(program.form.remainders.row):  # the exact numbers may yet agree
+        yield from careful
     if disagrees or not space.cancels_exactly():
         # The multiplier of an equation that repeats others can move far, and change only roundings.
         spare = program.row_origin[:count][program.own_dual(room)[:count] == 0]

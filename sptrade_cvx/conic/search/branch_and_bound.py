@@ -32,6 +32,7 @@ _ROUND_EVERY = 10
 # A node that will be split anyway needs only a rough bound.
 _ROUGH = 1e-4
 _MOST_DEPTH, _MOST_NODES = 200, 5000
+_MOST_EASED_LEAVES = 50  # if all choices are infeasible by a rounding, none would end the search
 
 
 @dataclass
@@ -67,6 +68,7 @@ class BranchAndBound:
     _pseudo_costs: PseudoCosts = field(default_factory=PseudoCosts)
     _tried: dict[object, Node] = field(default_factory=dict)
     _ray: Witness | None = None
+    _eased_leaves: int = 0
 
     @property
     def cutoff(self) -> float:
@@ -135,7 +137,7 @@ class BranchAndBound:
         )
         if is_long and self.context.deadline == math.inf and node.bound < self.cutoff:
             self.endless = next(iter(self._unbounded_integers), None)
-        return self.endless is not None
+        return self.endless is not None or self._eased_leaves > _MOST_EASED_LEAVES
 
     @cached_property
     def _unbounded_integers(self) -> list[int]:
@@ -259,7 +261,12 @@ class BranchAndBound:
         """Keep a leaf's point if it is the best so far."""
         assert found.point is not None
         self.saw_point = True
-        value = self.context.checker.point(found.point)[0]
+        value, is_strict = self.context.checker.point(found.point)
+        residues = self.program.residues
+        if not (is_strict or residues.are_dropped) and self.context.checker.ranges:
+            # A worse choice may be exactly feasible, and then that is the optimum.
+            residues.were_met, self._eased_leaves = True, self._eased_leaves + 1
+            return
         if value < math.inf and (ray := found.ray or self._ray):
             found.ray, value = ray, -math.inf
         if value < self.value:

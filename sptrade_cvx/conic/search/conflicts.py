@@ -7,9 +7,10 @@ import numpy as np
 from ..equilibrate.sizes import Sizes, guess_sizes
 from ..presolve.reduction import Chain
 from ..program import Program
-from ..trusted.canonicalize.compiled import CompiledProblem
-from ..trusted.canonicalize.validation.validate import described
 from ..trusted.checker.form import Dual, Split, Tree
+from ..trusted.compiler.claims import described
+from ..trusted.compiler.compiled import CompiledProblem
+from ..trusted.graph.model import Constraint
 from .branch_and_bound import BranchAndBound, Node
 from .context import Context
 from .infeasibility import find_farkas_certificate
@@ -39,7 +40,8 @@ def name_conflict(
         share = _shares(tree, terms)
 
     numbers = sorted(set(model.owners[share > 0].tolist()) - {-1})
-    names = [_describe(model, number, share) for number in numbers[:_MOST_NAMED]]
+    by_number = {constraint.number: constraint for constraint in model.written.constraints}
+    names = [_describe(model, by_number[number], share) for number in numbers[:_MOST_NAMED]]
     names += [f"{len(numbers) - _MOST_NAMED} more"] * (len(numbers) > _MOST_NAMED)
     domains = "the variables' own limits and the functions' domains"
     if not names:
@@ -49,8 +51,8 @@ def name_conflict(
     is_bound = (np.diff(whole.rows[:, :-1].indptr) == 1) & (
         np.arange(len(share)) < whole.cones.num_linear
     )
-    sides = (side for number in numbers for side in model.problem.constraints[number].args)
-    if not all(side.is_affine() for side in sides):
+    sides = (side for number in numbers for side in by_number[number].node.args)
+    if not all(side.is_affine for side in sides):
         unowned &= is_bound
     within = f", within {domains}" if unowned.any() else ""
     if len(names) == 1:
@@ -78,11 +80,11 @@ def _shares(tree: Tree, terms: np.ndarray) -> np.ndarray:
     return share
 
 
-def _describe(model: CompiledProblem, number: int, share: np.ndarray) -> str:
-    constraint, own = model.problem.constraints[number], share[model.owners == number]
+def _describe(model: CompiledProblem, constraint: Constraint, share: np.ndarray) -> str:
+    node, own = constraint.node, share[model.owners == constraint.number]
     entries = np.flatnonzero(own > _SLIGHT)
-    is_plain = len(own) == constraint.size and len(constraint.args) == 2
+    is_plain = len(own) == node.size and len(node.args) == 2
     if not (is_plain and 0 < len(entries) <= min(_MOST_ENTRIES, len(own) - 1)):
-        return described(constraint, number)
-    places = np.transpose(np.unravel_index(entries, constraint.shape, order="F")).tolist()
-    return f"{described(constraint, number)} at {', '.join(map(str, places))}"
+        return described(model, constraint)
+    places = np.transpose(np.unravel_index(entries, node.shape, order="F")).tolist()
+    return f"{described(model, constraint)} at {', '.join(map(str, places))}"

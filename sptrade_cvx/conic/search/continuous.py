@@ -13,7 +13,7 @@ from ..presolve.reduction import Chain
 from ..presolve.redundant_rows import DropConstantRows
 from ..program import Program
 from ..refine.equations import Equations
-from ..trusted.checker.checker import EASE
+from ..trusted.checker.easing import EASE
 from .context import Context, Goal
 from .exposed_faces import restrict_to_exposed_faces
 from .incumbent import Incumbent

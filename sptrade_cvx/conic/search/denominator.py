@@ -1,21 +1,19 @@
 """Proving that a ratio's denominator stays above 0, without which no bound on the ratio holds."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.trusted.balls import BITS
 from .. import messages
 from ..program import Program
-from ..trusted.canonicalize.compiled import CompiledProblem
-from ..trusted.canonicalize.notation import written
-from ..trusted.canonicalize.validation.validate import name_of
 from ..trusted.checker.bounds import is_positive
 from ..trusted.checker.checker import Checker
-from ..trusted.checker.form import Dual, Tree, Witness
+from ..trusted.checker.form import Tree
 from ..trusted.checker.quotients import denominator_form
+from ..trusted.compiler.compiled import CompiledProblem
+from ..trusted.graph.node import Node
+from ..trusted.graph.notation import written
 from .branch_and_bound import BranchAndBound
 from .context import Context
 
@@ -23,25 +21,22 @@ from .context import Context
 def denominator_search(context: Context, model: CompiledProblem) -> BranchAndBound | None:
     if model.form.denominator is None:
         return None
-    search = BranchAndBound(context, Program.of(model.form), abs, of_denominator=True)
-    if model.sign_row is not None:  # that row is the denominator, so it alone bounds it by 0
-        y = 1.0 * (np.arange(len(model.owners)) == model.sign_row)
-        search.root.dual = Dual(Witness(y, np.zeros(len(y)), (), BITS))
-    return search
+    return BranchAndBound(context, Program.of(model.form), abs, of_denominator=True)
 
 
 def require_positive(model: CompiledProblem, floor: BranchAndBound) -> str:
     """Refuse a denominator that reaches 0. If that could not be settled, say so."""
-    if floor.bound > 0 or model.sign_row is not None:
+    if floor.bound > 0 or model.form.is_denominator_signed:
         return ""
-    below = model.objective.denominator
+    assert model.convex.ratio is not None
+    below = model.convex.ratio.denominator
     return _unless_refused(floor, model.form.curvature, "the objective's", below)
 
 
 def quotient_floors(context: Context, model: CompiledProblem) -> tuple[tuple[Tree, ...], str]:
     """The same for each of the form's quotients. Returns their trees, and what was not settled."""
     trees: list[Tree] = []
-    divisions = (each for each in model.fractions.divisions for _ in range(each.denominator.size))
+    divisions = (each for each in model.convex.divisions for _ in range(each.denominator.size))
     for quotient, division in zip(model.form.quotients, divisions, strict=True):
         # In the objective, a denominator that reaches 0 can leave the optimum unattained.
         may_vanish = quotient.numerator is None or quotient.curvature < 0
@@ -52,15 +47,14 @@ def quotient_floors(context: Context, model: CompiledProblem) -> tuple[tuple[Tre
         own = replace(context, checker=Checker(form), tighten=np.asarray)
         (floor := BranchAndBound(own, Program.of(form), abs, of_denominator=True)).run()
         if not floor.bound > 0:
-            number, constraints = division.number, model.problem.constraints
-            where = "the objective" if number < 0 else name_of(constraints[number], number)
+            where = "the objective" if division.number < 0 else model.written.names[division.number]
             below = division.ratio.denominator
             return (), _unless_refused(floor, quotient.curvature, f"in {where}, the", below)
         trees.append(floor.tree())
     return tuple(trees), ""
 
 
-def _unless_refused(floor: BranchAndBound, curvature: int, whose: str, below: Any) -> str:
+def _unless_refused(floor: BranchAndBound, curvature: int, whose: str, below: Node) -> str:
     if floor.context.is_late() or not (floor.value <= 0 or curvature < 0):
         return messages.NO_DENOMINATOR
     message = messages.CONCAVE_DENOMINATOR if curvature < 0 else messages.DENOMINATOR_REACHES_ZERO

@@ -14,7 +14,7 @@ from ..presolve.reduction import Chain
 from ..program import Program
 from ..refine.equations import Equations
 from ..refine.sign_multipliers import sign_multipliers
-from ..refine.witnesses import NullDirectionError, dual_witnesses, point_witnesses
+from ..refine.witnesses import NullDirectionError, dual_witnesses, point_witnesses, tight_witnesses
 from ..trusted.checker.bases import plain_multipliers
 from ..trusted.checker.form import Dual, Witness
 from .context import DENOMINATOR, OPTIMUM, RAY, Context, Goal
@@ -142,10 +142,23 @@ class Incumbent:
                 accepted = witness
             if strict or must_ease or not witness.bits:
                 break
+        if not is_ray and not (accepted and checker.point(accepted)[1]):
+            accepted = self._on_tight_rows(equations, x, value if exact else math.inf) or accepted
         if accepted and value < self.upper:
             self.upper, self.point = value, accepted
         self.refused_points += accepted is None
         return accepted is not None
+
+    def _on_tight_rows(self, equations: Equations, x: Array, most: float) -> Witness | None:
+        """A strict point with an objective of at most this, from x and the form's own rows."""
+        for witness in tight_witnesses(equations, x):
+            with contextlib.suppress(CertificateError):
+                objective, is_strict = self.context.checker.point(witness)
+                if is_strict and objective <= most:
+                    return witness
+            if self.context.is_overdue():
+                break
+        return None
 
     def offer_dual(self, chain: Chain, y: Array, mu: float = 0.0, *, exact: bool = False) -> bool:
         """Keep multipliers of the chain's last program if they prove more. False if refused.

@@ -25,7 +25,7 @@ def level_program(program: Program, q: float, weights: Floats, unit: float) -> P
 
     The added variable is 1 + t / unit, which stays near 1 as t goes to 0.
     """
-    relaxed = relaxation(Program.of(at_level(program.form, q)), program.box)
+    relaxed = relaxation(Program.of(at_level(program.form, q), program.residues), program.box)
     slopes = np.zeros(program.form.rows.shape[0])
     slopes[[quotient.row for quotient in program.form.worst_of]] = unit * weights
     slopes, zeros = relaxed.own_dual(slopes), np.zeros(relaxed.num_variables)

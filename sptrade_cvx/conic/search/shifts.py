@@ -1,11 +1,10 @@
 """Naming the user's variables that can shift together without changing the problem."""
 
-import cvxpy as cp
 import numpy as np
-import scipy.sparse
 
 from ...common.arrays import Array, Floats
-from ..trusted.canonicalize.compiled import CompiledProblem
+from ..solution import user_values
+from ..trusted.compiler.compiled import CompiledProblem
 
 _MOST_NAMED = 6
 _UNMOVED = 1e-7
@@ -21,16 +20,16 @@ def describe_shift(model: CompiledProblem, x: Floats, direction: Floats) -> str:
     is_gp = model.form.logarithmic
     reach = 1 if is_gp else 1 + np.abs(x[direction != 0]).max()
     step = reach * direction / np.abs(direction).max()
-    before, after = _values(model, x), _values(model, x + step)
+    before, after = user_values(model, x), user_values(model, x + step)
     moves = [np.log(b / a) if is_gp else b - a for a, b in zip(before, after, strict=True)]
-    flat = np.concatenate([move.ravel() for move in moves])
+    flat = np.concatenate([[], *(move.ravel() for move in moves)])
     if not (largest := np.abs(flat).max(initial=0.0)) > 0:
         return ""
     unit = flat[np.argmax(np.abs(flat) > largest / 2)]
     parts = [
         part
-        for variable, move in zip(model.problem.variables(), moves, strict=True)
-        for part in _parts(variable, move / unit, "by t^{:.4g}" if is_gp else "by {:+.4g}")
+        for variable, move in zip(model.written.variables, moves, strict=True)
+        for part in _parts(variable.op.name, move / unit, "by t^{:.4g}" if is_gp else "by {:+.4g}")
     ]
     words = [words for words, _ in parts[:_MOST_NAMED]]
     words += [f"and {len(parts) - _MOST_NAMED} more"] * (len(parts) > _MOST_NAMED)
@@ -38,18 +37,12 @@ def describe_shift(model: CompiledProblem, x: Floats, direction: Floats) -> str:
     return _SHIFT.format(verb=verb, moves=", ".join(words), entry=parts[0][1], value=int(is_gp))
 
 
-def _values(model: CompiledProblem, x: Floats) -> list[Array]:
-    model.store(x, None)
-    values = (variable.value for variable in model.problem.variables())
-    return [np.asarray(v.toarray() if scipy.sparse.issparse(v) else v) for v in values]
-
-
-def _parts(variable: cp.Variable, move: Array, amount: str) -> list[tuple[str, str]]:
+def _parts(variable: str, move: Array, amount: str) -> list[tuple[str, str]]:
     """The words for each entry that moves, or for all at once, and the name of one entry."""
     places = np.argwhere(np.abs(move) > _UNMOVED).tolist()
-    names = [f"{variable.name()}{place or ''}" for place in places]
+    names = [f"{variable}{place or ''}" for place in places]
     if 1 < len(places) == move.size and np.abs(move - move.flat[0]).max() < _UNMOVED:
-        return [(f"every entry of {variable.name()} {amount.format(move.flat[0])}", names[0])]
+        return [(f"every entry of {variable} {amount.format(move.flat[0])}", names[0])]
     return [
         (f"{name} {amount.format(move[tuple(place)])}", name)
         for name, place in zip(names, places, strict=True)

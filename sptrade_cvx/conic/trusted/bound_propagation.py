@@ -35,6 +35,11 @@ class Inequalities(NamedTuple):
             np.concatenate([rows.data[taken], -rows.data[twice]]),
         )
 
+    def without(self, dropped: Ints, count: int) -> "Inequalities":
+        """Without these rows, of a matrix that has ``count``."""
+        is_kept = ~np.isin(self.row % max(count, 1), dropped)
+        return Inequalities(*(array[is_kept] for array in self))
+
 
 class Round(NamedTuple):
     """For each entry of some inequalities."""
@@ -48,7 +53,7 @@ class Round(NamedTuple):
 
 
 def tighten(entries: Inequalities, low: Floats, high: Floats, snap: float = 0.0) -> Round:
-    """Narrow the ranges once, in place, allowing for every rounding.
+    """Narrow the ranges once, in place, allowing for every rounding, and for an ulp in each entry.
 
     With ``snap``, rounding is ignored, and a row's total within that share of its terms counts as
     0. The ranges then prove nothing.
@@ -63,7 +68,7 @@ def tighten(entries: Inequalities, low: Floats, high: Floats, snap: float = 0.0)
     if snap:
         total = np.where(np.abs(total) <= snap * terms, 0.0, total)
     else:
-        total = total + (np.bincount(row) + 4) * _ULP * terms + np.finfo(float).tiny
+        total = total + (np.bincount(row) + 8) * _ULP * terms + np.finfo(float).tiny
     limit, unlimited = (most - total[row]) / a, np.bincount(row, endless)[row]
     if not snap:
         limit = np.nextafter(limit, np.where(rising, -np.inf, np.inf))
@@ -92,9 +97,14 @@ def proven_ranges(
     return low[:-1], high[:-1]
 
 
+def linear_inequalities(form: ConicForm) -> Inequalities:
+    """The linear rows whose exact coefficients are within an ulp of their doubles."""
+    count = form.rows.shape[0]
+    is_linear = np.arange(count) < form.cones.zero + form.cones.nonneg
+    return Inequalities.of(form.rows, is_linear, form.cones.zero).without(form.vague_rows, count)
+
+
 def variable_ranges(form: ConicForm) -> tuple[Floats, Floats]:
     """``proven_ranges`` for the linear rows and the integers of a form."""
-    linear = np.arange(form.rows.shape[0]) < form.cones.zero + form.cones.nonneg
     is_whole = np.isin(np.arange(form.rows.shape[1] - 1), form.booleans + form.integers)
-    entries = Inequalities.of(form.rows, linear, form.cones.zero)
-    return proven_ranges(entries, is_whole, form.booleans)
+    return proven_ranges(linear_inequalities(form), is_whole, form.booleans)

@@ -13,12 +13,13 @@ from flint import fmpz_mat
 from ....common.arrays import Floats
 from ....common.errors import CertificateError
 from .form import Basis, Cones, ConicForm, Witness
+from .remainders import Fractions, Remainders
 
 LARGEST_ENTRY = 2**12
 
 
 def in_bases(form: ConicForm, bases: tuple[Basis, ...]) -> ConicForm:
-    """The form in these bases. It is refused unless every new number is exact."""
+    """The form in these bases. It is refused unless the doubles change exactly."""
     if not bases:
         return form
     change, rows = change_of_rows(form.cones, form.rows.shape[0], bases), form.rows
@@ -33,7 +34,25 @@ def in_bases(form: ConicForm, bases: tuple[Basis, ...]) -> ConicForm:
     sums = abs(changed) @ abs(rows)
     if not (sums.data / last_bit[sums.indices] <= 2.0**52).all():
         raise CertificateError("its change of basis would round a number")
-    return replace(form, rows=(change @ rows).sorted_indices(), bases=bases)
+    remainders = _remainders_in_bases(form, change)
+    return replace(form, rows=(change @ rows).sorted_indices(), bases=bases, remainders=remainders)
+
+
+def _remainders_in_bases(form: ConicForm, change: scipy.sparse.csr_array) -> Remainders:
+    """Those of a changed row become balls around 0."""
+    rest = form.remainders
+    change = scipy.sparse.block_diag([change, scipy.sparse.eye_array(2)], format="csr")
+    is_changed = abs(change - scipy.sparse.eye_array(change.shape[0])).sum(axis=1) > 0
+    sizes = form.matrix.part(abs(rest.low) + rest.radius)
+    new = (2 * abs(change).multiply(is_changed[:, None]) @ sizes).tocoo()
+    old, zeros = rest.chosen(~is_changed[rest.row]), np.zeros(new.nnz)
+
+    def fractions() -> Fractions:
+        return {(i, j): value for (i, j), value in rest.fractions().items() if not is_changed[i]}
+
+    places = np.append(old.row, new.row), np.append(old.column, new.col)
+    balls = np.append(old.low, zeros), np.append(old.radius, new.data)
+    return Remainders(*places, *balls, np.append(old.cancelled, zeros), fractions)
 
 
 def plain_multipliers(cones: Cones, witness: Witness) -> Floats:

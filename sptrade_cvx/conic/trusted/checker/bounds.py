@@ -4,7 +4,8 @@ import math
 from typing import NamedTuple
 
 from ....common.errors import CertificateError
-from .checker import SLIGHT, Checker
+from .checker import Checker
+from .easing import SLIGHT
 from .form import ConicForm, Evidence, MonotoneStep, Quotient
 from .monotone import map_bounds
 from .quotients import denominator_form
@@ -18,6 +19,21 @@ class Bounds(NamedTuple):
     has_ray: bool
     is_empty: bool
 
+    def status(self, tolerance: float, absolute: float) -> str:
+        """The most that these bounds let one say."""
+        if self.has_ray:
+            return "unbounded"
+        if not self.has_point:
+            return "infeasible" if self.is_empty else "unsolved"
+        is_close = gap_between(self.lower, self.upper) <= tolerance
+        return "optimal" if is_close or self.upper - self.lower <= absolute else "feasible"
+
+
+def gap_between(lower: float, upper: float) -> float:
+    if lower == upper:
+        return 0.0
+    return (upper - lower) / max(abs(lower), abs(upper)) if upper - lower < math.inf else math.inf
+
 
 def proven(form: ConicForm, evidence: Evidence, checker: Checker | None = None) -> Bounds:
     """Bounds on the user's optimum. A ``checker`` of this form spares the work that it has done."""
@@ -27,6 +43,7 @@ def proven(form: ConicForm, evidence: Evidence, checker: Checker | None = None) 
     least = 1.0
     if form.denominator is not None:
         least = checker.tree_bound(evidence.denominator, 1.0, of_denominator=True)
+        least = max(least, 0.0) if form.is_denominator_signed else least
     lower = checker.tree_bound(evidence.tree, least)
     upper, strict = math.inf, False
     if evidence.point is not None and (least > 0 or form.curvature <= 0):

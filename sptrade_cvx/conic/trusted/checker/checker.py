@@ -9,35 +9,44 @@ A comparison of balls is true only if it holds for every point in them, so each 
 import math
 from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.sparse
 from flint import arb
 
 from ....common.arrays import Floats
 from ....common.errors import CertificateError
 from ....common.trusted.balls import BITS, above, below, precision
 from .bases import in_bases
-from .elimination import Number, enclose_by_elimination, equation, fraction
+from .easing import allowed_breaches
+from .elimination import Number, enclose_by_elimination
 from .form import Box, ConicForm, Dual, Split, Tree, Witness
 from .membership import in_curved_cones
 from .projection import enclose_by_projection
 from .quotients import at_level
+from .remainders import ExactMatrix
 
-EASE = 2.0**-50
-"""Where a proof is not strict, a linear row may be off by this share of its terms: 4 ulps."""
-SLIGHT = 2.0**-20
-"""However large the point, easing may not move a row's constant or a bound by more than this."""
 _MOST_BITS = 2**16
 
 
+class _Point(NamedTuple):
+    objective: float
+    eased_rows: list[int]
+    enclosure: list[Number]
+    rounded: Floats
+
+
 class Checker:
+    """It remembers its results. So that they stay true, it makes each array it reads read-only."""
+
     def __init__(self, form: ConicForm) -> None:
         self.form = form
-        self.ranges: Box = dict.fromkeys(form.integers, (-math.inf, math.inf))
+        high, rest = form.matrix
+        _freeze(form.rows.data, form.objective, high.data, rest.low, rest.radius, rest.cancelled)
+        ranges: Box = dict.fromkeys(form.integers, (-math.inf, math.inf))
+        self.ranges = MappingProxyType(ranges | dict.fromkeys(form.booleans, (0, 1)))
         """Of every column that is a whole number, before any split."""
-        self.ranges |= dict.fromkeys(form.booleans, (0, 1))
         self.is_overdue: Callable[[], bool] = lambda: False
         """Asked during a long elimination, which then ends in a refusal."""
         self._known: dict[tuple[int, bool], tuple[object, Any]] = {}
@@ -105,77 +114,86 @@ class Checker:
 
     def point(self, witness: Witness) -> tuple[float, bool]:
         """An objective that some point achieves, and whether no linear row had to be eased."""
-        return self._checked_point(witness)[0]
+        point = self._checked_point(witness)
+        return point.objective, not point.eased_rows
+
+    def eased_rows(self, witness: Witness) -> list[int]:
+        return list(self._checked_point(witness).eased_rows)
 
     def solution(self, witness: Witness) -> Floats:
         """The point that ``point`` speaks of, rounded to doubles."""
-        return self._checked_point(witness)[1]
+        return self._checked_point(witness).rounded.copy()
 
-    def _checked_point(self, witness: Witness) -> tuple[tuple[float, bool], Floats]:
-        key = id(witness), False
-        if key not in self._known:
-            with precision(_bits(witness)):
-                x, strict = self._primal(witness, 1.0)
-                rounded = np.array([float(arb(entry)) for entry in x[:-1]])
-                self._known[key] = witness, (self._point(witness, x, strict), rounded)
-        found: tuple[tuple[float, bool], Floats] = self._known[key][1]
-        return found
+    def enclosure(self, witness: Witness) -> list[Number]:
+        """The same as fractions or balls."""
+        return self._checked_point(witness).enclosure[:-1]
 
     def ray(self, witness: Witness) -> None:
         """The ray is rational, so some multiple of it is whole in the columns of the integers."""
         with precision(_bits(witness)):
-            x, strict = self._primal(witness, 0.0)
-            level = self.form.denominator is None or (
-                self.form.curvature >= 0 and _value(self.form.denominator, x, witness) == 0
+            _, (*_, objective, denominator), eased = self._primal(witness, 0.0)
+            is_level = self.form.denominator is None or (
+                self.form.curvature >= 0 and denominator == 0
             )
-            if not (strict and level and _value(self.form.objective, x, witness) < 0):
+            if eased or not (is_level and objective < 0):
                 raise CertificateError("its ray does not lower the objective without end")
 
-    def _point(self, witness: Witness, x: list[Number], strict: bool) -> tuple[float, bool]:
-        form, value = self.form, _value(self.form.objective, x, witness)
+    def _checked_point(self, witness: Witness) -> _Point:
+        key = id(witness), False
+        if key not in self._known:
+            with precision(_bits(witness)):
+                x, s, eased = self._primal(witness, 1.0)
+                self._known[key] = witness, _Point(self._objective(x, s), eased, x, _rounded(x))
+        found: _Point = self._known[key][1]
+        return found
+
+    def _objective(self, x: list[Number], s: list[Number]) -> float:
+        form, (value, denominator) = self.form, s[-2:]
         if not all(arb(x[column]).is_integer() for column in form.integers):
             raise CertificateError("an integer is not whole at its point")
         if not all(x[quotient.denominator] > 0 for quotient in form.quotients):
             raise CertificateError("a denominator may not be positive at its point")
         if form.worst_of:
-            ratios = (_ratio(x[n or 0], x[d], curvature) for _, n, d, curvature, _ in form.worst_of)
-            return max(ratios), strict
+            return max(
+                _ratio(x[n or 0], x[d], curvature) for _, n, d, curvature, _ in form.worst_of
+            )
         if form.denominator is None:
-            return above(arb(value)), strict
-        return _ratio(value, _value(form.denominator, x, witness), form.curvature), strict
+            return above(arb(value))
+        return _ratio(value, denominator, form.curvature)
 
-    def _primal(self, witness: Witness, constant: float) -> tuple[list[Number], bool]:
-        number, cones = _kind(witness), self.form.cones
-        rows = in_bases(self.form, witness.bases).rows
-        x, s = _enclose(rows, witness, [constant], self.is_overdue)
+    def _primal(
+        self, witness: Witness, constant: float
+    ) -> tuple[list[Number], list[Number], list[int]]:
+        """The vector; its rows, the objective and the denominator; and the rows to be eased."""
+        form, cones = in_bases(self.form, witness.bases), self.form.cones
+        x, s = _enclose(form.matrix, witness, [constant], self.is_overdue)
         if not all(x[column] == 0 or x[column] == int(constant) for column in self.form.booleans):
             raise CertificateError("a boolean is not 0 or 1 at its point")
-        strict = True
-        for i in range(cones.zero + cones.nonneg):
-            if not (s[i] == 0 if i < cones.zero else s[i] >= 0):
-                strict, row = False, equation(rows, i, number)
-                terms = sum((abs(a * x[j]) for j, a in row.items()), number(0.0))
-                breach, limit = abs(s[i]) if i < cones.zero else -s[i], row.get(len(x) - 1)
-                slight = limit is None or breach <= number(SLIGHT) * abs(limit)
-                if not (slight and breach <= number(EASE) * terms):
-                    raise CertificateError("its point breaks a linear row")
+        breaches = {i: abs(s[i]) for i in range(cones.zero) if not s[i] == 0}  # noqa: SIM201
+        breaches |= {
+            i: -s[i] for i in range(cones.zero, cones.zero + cones.nonneg) if not s[i] >= 0
+        }
+        if breaches:
+            allowed = allowed_breaches(self.form, _rounded(x)).tolist()
+            if not all(arb(breach) <= allowed[i] for i, breach in breaches.items()):
+                raise CertificateError("its point breaks a linear row")
         if not in_curved_cones(cones, s, dual=False):
             raise CertificateError("its point lies outside a cone")
-        return x, strict
+        return x, s, list(breaches)
 
     def _reduced_costs(self, dual: Dual, of_denominator: bool) -> tuple[dict[int, arb], arb]:
         """c - A'y at each integer, and at the constant. It must be 0 at every other column."""
         form, witness = self.form, dual.multipliers
         if dual.ratio is not None and not math.isfinite(dual.ratio):
             raise CertificateError("a ratio is not finite")
-        # The weights of the objective and the denominator follow y, as in ``_columns``.
+        # The weights of the objective and the denominator follow y, as their rows do in ``ConicForm.matrix``.
         weights = (0.0, 0.0) if dual.ratio is None else (-1.0, dual.ratio)
         if of_denominator and dual.ratio is not None:
             weights = 0.0, -1.0
         if form.worst_of and dual.ratio is not None:
             form, weights = at_level(form, dual.ratio), (0.0, 0.0)
         form = in_bases(form, witness.bases)
-        columns = (self if form is self.form else Checker(form))._columns
+        columns = self._columns if form is self.form else form.matrix.transposed()
         with precision(_bits(witness)):
             y, excess = _enclose(
                 columns, witness, list(weights), self.is_overdue
@@ -190,25 +208,19 @@ class Checker:
             return costs, arb(-excess[-1])
 
     @cached_property
-    def _columns(self) -> scipy.sparse.csr_array:
-        """The transpose of A, with the objective and the denominator as two more columns."""
-        form, rows = self.form, self.form.rows
-        denominator = 0 * form.objective if form.denominator is None else form.denominator
-        costs = np.array([form.objective, denominator])
-        which, columns = costs.nonzero()
-        starts = np.append(rows.indptr, rows.nnz + np.searchsorted(which, [1, 2]))
-        entries = np.append(rows.data, costs[which, columns]), np.append(rows.indices, columns)
-        return scipy.sparse.csc_array((*entries, starts), (rows.shape[1], len(starts) - 1)).tocsr()
+    def _columns(self) -> ExactMatrix:
+        return self.form.matrix.transposed()
 
 
 def _enclose(
-    matrix: scipy.sparse.csr_array,
+    matrix: ExactMatrix,
     witness: Witness,
     tail: list[float],
     is_overdue: Callable[[], bool],
 ) -> tuple[list[Number], list[Number]]:
     """Enclosures of v = (the witness's vector, corrected; tail), and of ``matrix @ v``."""
-    length = matrix.shape[1] - len(tail)
+    length = matrix.high.shape[1] - len(tail)
+    _freeze(witness.high, witness.low, *(witness.projection or ()))
     if not all(part.shape == (length,) and np.isfinite(part).all() for part in witness[:2]):
         raise CertificateError(f"a vector does not have {length} finite entries")
     if witness.projection is None:
@@ -228,13 +240,14 @@ def _ratio(numerator: Number, denominator: Number, curvature: int) -> float:
     return max(value, 0.0) if curvature < 0 else value
 
 
-def _value(costs: Floats, x: list[Number], witness: Witness) -> Number:
-    number = _kind(witness)
-    return sum((number(c) * x[j] for j, c in enumerate(costs.tolist()) if c), number(0.0))
+def _rounded(x: list[Number]) -> Floats:
+    """Without the last entry, which is the constant's."""
+    return np.array([float(arb(entry)) for entry in x[:-1]])
 
 
-def _kind(witness: Witness) -> Any:
-    return arb if witness.bits else fraction
+def _freeze(*arrays: Any) -> None:
+    for array in arrays:
+        array.flags.writeable = False
 
 
 def _bits(witness: Witness) -> int:

@@ -2,14 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import pairwise
 from typing import Any
 
-import scipy.sparse
 from flint import arb, arb_mat, fmpq, fmpq_mat
 
 from ....common.errors import CertificateError
 from .form import Witness
+from .remainders import ExactMatrix, fraction
 
 Number = Any  # an arb ball or an exact fmpq
 Equation = dict[int, Number]  # coefficients, by the index of their entry
@@ -18,30 +17,22 @@ _DENSE = 24
 _MOST_BITS = 20_000
 
 
-def fraction(value: float) -> fmpq:
-    return fmpq(*value.as_integer_ratio())
-
-
 def dot(equation: Equation, vector: list[Number], start: Number) -> Number:
+    """A term that is 0 is left out of a sum of fractions, as a ball would make all of it one."""
+    if type(start) is fmpq:
+        return sum([a * vector[i] for i, a in equation.items() if not vector[i] == 0], start)  # noqa: SIM201
     return sum([coefficient * vector[index] for index, coefficient in equation.items()], start)
 
 
-def equation(matrix: scipy.sparse.csr_array, row: int, number: Callable[[float], Any]) -> Equation:
-    span = slice(*matrix.indptr[row : row + 2])
-    values = map(number, matrix.data[span].tolist())
-    return dict(zip(matrix.indices[span].tolist(), values, strict=True))
-
-
 def enclose_by_elimination(
-    matrix: scipy.sparse.csr_array,
+    matrix: ExactMatrix,
     witness: Witness,
     tail: list[float],
     is_overdue: Callable[[], bool],
 ) -> tuple[list[Number], list[Number]]:
     """Enclosures of ``corrected``'s vector v, and of ``matrix @ v``."""
     number = arb if witness.bits else fraction
-    entries = list(zip(matrix.indices.tolist(), map(number, matrix.data.tolist()), strict=True))
-    rows = [dict(entries[start:stop]) for start, stop in pairwise(matrix.indptr.tolist())]
+    rows = matrix.equations(exact=not witness.bits)
     vector = corrected(witness, rows, list(map(number, tail)), is_overdue)
     met, zero = {row for row, _ in witness.pivots}, number(0.0)
     return vector, [zero if i in met else dot(row, vector, zero) for i, row in enumerate(rows)]
@@ -70,14 +61,14 @@ def corrected(
     chosen = [equations[equation] for equation, _ in witness.pivots]
     matrix = [{step_of[i]: a for i, a in row.items() if i in step_of} for row in chosen]
     missing = [-dot(row, vector, number(0.0)) for row in chosen]
-    moves = _solve(matrix, missing, not witness.bits, is_overdue)
+    moves = _solve(matrix, missing, is_overdue)
     for entry, move in zip(step_of, moves, strict=True):
         vector[entry] += move
     return vector
 
 
 def _solve(
-    matrix: list[Equation], right: list[Number], exact: bool, is_overdue: Callable[[], bool]
+    matrix: list[Equation], right: list[Number], is_overdue: Callable[[], bool]
 ) -> list[Number]:
     """Gaussian elimination down the diagonal. It hands the rest to FLINT once that is dense."""
     size = done = len(matrix)
@@ -89,13 +80,13 @@ def _solve(
     for step, row in enumerate(matrix):
         if min(len(row), len(below[step])) > max(_DENSE, (size - step) / 8):
             done = step
-            right[step:] = _solve_densely(matrix[step:], right[step:], step, exact)
+            right[step:] = _solve_densely(matrix[step:], right[step:], step)
             break
         pivot = row.pop(step, 0)
         if not abs(pivot) > 0:
             raise CertificateError("a pivot may be 0")
         right[step] /= pivot
-        if exact and right[step].height_bits() > _MOST_BITS:
+        if type(right[step]) is fmpq and right[step].height_bits() > _MOST_BITS:
             raise CertificateError("its fractions grow too long")
         for column in row:
             row[column] /= pivot
@@ -114,8 +105,9 @@ def _solve(
     return right
 
 
-def _solve_densely(rows: list[Equation], right: list[Number], first: int, exact: bool) -> Any:
-    kind: Any = fmpq_mat if exact else arb_mat
+def _solve_densely(rows: list[Equation], right: list[Number], first: int) -> Any:
+    numbers = [*right, *(value for row in rows for value in row.values())]
+    kind: Any = arb_mat if any(type(number) is arb for number in numbers) else fmpq_mat
     square = kind([[row.get(first + column, 0) for column in range(len(rows))] for row in rows])
     try:
         return square.solve(kind([[value] for value in right])).entries()

@@ -1,12 +1,17 @@
-"""A cone problem, and the evidence that can be offered about it. There is no logic here."""
+"""A cone problem, and the evidence that can be offered about it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from fractions import Fraction
 from functools import cached_property
 from typing import NamedTuple
 
+import numpy as np
 import scipy.sparse
 
 from ....common.arrays import Floats, Ints
+from .remainders import ExactMatrix, Remainders
+
+_HALF_ULP = 2.0**-53
 
 
 class Cones(NamedTuple):
@@ -18,7 +23,7 @@ class Cones(NamedTuple):
     """This many are at least 0."""
     exp: int = 0
     """This many triples (x, y, z) have y exp(x / y) <= z with y >= 0."""
-    power: tuple[float, ...] = ()
+    power: tuple[Fraction | float, ...] = ()
     """For each α, a triple (u, v, w) has u^α v^(1 - α) >= |w| with u, v >= 0."""
     quadratic: tuple[int, ...] = ()
     """For each size, that many rows (u, v, w...) have u v >= |w|² with u, v >= 0."""
@@ -58,6 +63,8 @@ class MonotoneStep(NamedTuple):
 
     name: str
     constant: float = 0.0
+    radius: float = 0.0
+    """How far from that the exact constant may be."""
 
 
 class Basis(NamedTuple):
@@ -71,7 +78,8 @@ class Basis(NamedTuple):
 class ConicForm:
     """Minimise ``objective @ (x, 1)`` such that ``rows @ (x, 1)`` lies in the cones.
 
-    The last column of each array holds the constants.
+    The last column of each array holds the constants. The arrays are the doubles that a solver
+    gets. The checker adds the ``remainders`` to them.
     """
 
     rows: scipy.sparse.csr_array
@@ -94,6 +102,29 @@ class ConicForm:
     """After any change of sign, these lead to the user's objective. Together they increase."""
     bases: tuple[Basis, ...] = ()
     """Those in which ``in_bases`` wrote it. A compiled form has none."""
+    is_denominator_signed: bool = False
+    """The denominator is evidently not negative, and a row says so."""
+    remainders: Remainders = field(default_factory=Remainders)
+
+    @cached_property
+    def matrix(self) -> ExactMatrix:
+        """The rows, then the objective, and then the denominator or a row of zeros."""
+        rows = self.rows
+        below = 0 * self.objective if self.denominator is None else self.denominator
+        costs = np.array([self.objective, below])
+        which, columns = costs.nonzero()
+        starts = np.append(rows.indptr, rows.nnz + np.searchsorted(which, [1, 2]))
+        entries = np.append(rows.data, costs[which, columns]), np.append(rows.indices, columns)
+        high = scipy.sparse.csr_array((*entries, starts), (len(starts) - 1, rows.shape[1]))
+        return ExactMatrix(high, self.remainders)
+
+    @cached_property
+    def vague_rows(self) -> Ints:
+        """Those with a coefficient that may be more than an ulp from its double."""
+        rest = self.remainders
+        if not rest.radius.any():
+            return rest.row[:0]
+        return vague_rows(rest.row, self.matrix.high[rest.row, rest.column], rest.radius)
 
     @cached_property
     def worst_of(self) -> tuple[Quotient, ...]:
@@ -103,6 +134,11 @@ class ConicForm:
     @property
     def is_fractional(self) -> bool:
         return self.denominator is not None or bool(self.worst_of)
+
+
+def vague_rows(row: Ints, high: Floats, radius: Floats) -> Ints:
+    """Of entries that are the nearest doubles to the centres of their balls."""
+    return np.unique(row[radius > _HALF_ULP * abs(high)])
 
 
 class Projection(NamedTuple):

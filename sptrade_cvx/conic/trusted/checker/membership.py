@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from itertools import islice
 
-from flint import arb
+from flint import arb, fmpq
 
 from .elimination import Number
 from .form import Cones
+from .remainders import fraction
 from .semidefinite import is_semidefinite
+
+_LARGEST_DENOMINATOR = 16
 
 
 def in_curved_cones(cones: Cones, vector: list[Number], *, dual: bool) -> bool:
@@ -20,10 +23,10 @@ def _tests(cones: Cones, entries: Iterator[Number], dual: bool) -> Iterator[bool
     for _ in range(cones.exp):
         x, y, z = islice(entries, 3)
         yield _in_exp(x - y, -x, z) if dual else _in_exp(x, y, z)
-    for alpha in map(arb, cones.power):
+    for alpha in map(fraction, cones.power):
         u, v, w = islice(entries, 3)
         if dual:
-            u, v = arb(u) / alpha, arb(v) / (1 - alpha)
+            u, v = u / alpha, v / (1 - alpha)
         yield _in_power(alpha, u, v, w)
     for size in cones.quadratic:
         u, v, *w = islice(entries, size)
@@ -40,7 +43,11 @@ def _in_exp(x: Number, y: Number, z: Number) -> bool:
     return bool(y > 0 and z > 0 and arb(x) <= arb(y) * arb(z / y).log())
 
 
-def _in_power(alpha: arb, u: Number, v: Number, w: Number) -> bool:
+def _in_power(alpha: fmpq, u: Number, v: Number, w: Number) -> bool:
     if w == 0:
         return bool(u >= 0 and v >= 0)
-    return bool(u > 0 and v > 0 and arb(abs(w)) <= arb(v) * arb(u / v) ** alpha)
+    if not (u > 0 and v > 0):
+        return False
+    if alpha.q <= _LARGEST_DENOMINATOR:  # whole powers can be exact, even on the cone's boundary
+        return bool(abs(w) ** int(alpha.q) <= u ** int(alpha.p) * v ** int(alpha.q - alpha.p))
+    return bool(arb(abs(w)) <= arb(v) * arb(u / v) ** arb(alpha))

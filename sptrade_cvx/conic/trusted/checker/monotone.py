@@ -19,13 +19,14 @@ def map_bounds(
     high: End = upper if math.isinf(upper) else arb(upper)
     is_inside = True
     with precision():
-        for name, constant in steps:
+        for step in steps:
+            name, constant = step.name, arb(step.constant, step.radius)
             if name in ("log", "power"):
                 has_pole = name == "log" or constant < 0
                 is_inside &= bool(low > 0 if has_pole else low >= 0)
             if name in ("log", "power", "nonneg"):
                 low, high = (end if end > 0 else arb(0) for end in (low, high))
-            if is_decreasing(MonotoneStep(name, constant)):
+            if is_decreasing(step):
                 low, high = high, low
             low, high = _apply(name, constant, low, -1), _apply(name, constant, high, 1)
         return (
@@ -39,13 +40,15 @@ def is_decreasing(step: MonotoneStep) -> bool:
     return step.name in ("times", "over", "power") and step.constant < 0
 
 
-def _apply(name: str, constant: float, x: End, side: int) -> End:
+def _apply(name: str, constant: arb, x: End, side: int) -> End:
     """One step at x, or its limit there, rounded down or up."""
     is_infinite = isinstance(x, float)
     if name == "nonneg":
         return x
     if name == "plus":
-        y = x + constant
+        y = x if is_infinite else x + constant
+    elif name in ("times", "over") and constant != 0 and is_infinite:
+        y = x if constant > 0 else -x
     elif name in ("times", "over") and constant != 0:
         y = x * constant if name == "times" else x / constant
     elif name == "exp":

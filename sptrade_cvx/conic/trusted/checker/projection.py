@@ -3,6 +3,7 @@
 Let E be the equations, r = E v their residual, W the diagonal of the witness's weights, and S one
 that scales each row of B = S E W to length 1. If the least eigenvalue of B B' is at least λ > 0,
 then v - W B'(B B')⁻¹ S r solves the equations, and its entry j is within W_j |S r| / √λ of v_j.
+The remainders of the exact coefficients are added to r, and must be too small to halve √λ.
 
 The arithmetic is IEEE double, rounded to nearest, with u = 2⁻⁵³. A sum of n products, in any order,
 is off by at most 2 n u times the sum of their magnitudes, plus what underflows. Each bound below
@@ -19,10 +20,12 @@ import scipy.linalg
 import scipy.sparse
 from flint import arb
 
-from ....common.arrays import Array, Floats, Ints
+from ....common.arrays import Floats, Ints
 from ....common.errors import CertificateError
-from .elimination import dot, equation
+from ....common.trusted.error_free import leading_sums, run_sums, two_product, two_sum
+from .elimination import dot
 from .form import Witness
+from .remainders import ExactMatrix
 
 Solver = Callable[[Floats], Floats]
 
@@ -34,11 +37,11 @@ _MOST_FAILURES = 4
 
 @np.errstate(all="ignore")
 def enclose_by_projection(
-    matrix: scipy.sparse.csr_array, witness: Witness, tail: list[float]
+    exact: ExactMatrix, witness: Witness, tail: list[float]
 ) -> tuple[list[arb], list[arb]]:
-    """Enclosures of v = (the witness's vector, projected; tail), and of ``matrix @ v``."""
+    """Enclosures of v = (the witness's vector, projected; tail), and of ``exact @ v``."""
     assert witness.projection is not None
-    (met, weights), zeros = witness.projection, np.zeros(len(tail))
+    (met, weights), zeros, matrix = witness.projection, np.zeros(len(tail)), exact.high
     in_range = ((met >= 0) & (met < matrix.shape[0])).all()
     if not (in_range and weights.shape == witness.high.shape and (weights >= 0).all()):
         raise CertificateError("its projection does not fit the problem")
@@ -49,10 +52,25 @@ def enclose_by_projection(
 
     block, scales = unit_rows(matrix[met], weights)
     least, solve = least_eigenvalue(block)
+    doubts = None
+    if len(exact.remainders.row):
+        lows, radii = exact.part(exact.remainders.low), exact.part(exact.remainders.radius)
+        doubts = abs(lows) + radii
+        # So the exact B has no singular value below 3 / 4 of √λ.
+        if not np.linalg.norm(scales * (doubts @ weights)[met]) < np.sqrt(least) / 8:
+            raise CertificateError("its equations may be dependent")
+        error += _ROUNDING * (np.diff(lows.indptr) + 2) * (abs(lows) @ np.abs(high))
+        error += 2 * (radii @ np.abs(high)) + _UNDERFLOW * (doubts @ (high != 0) > 0)
+        rest, lost = two_sum(rest, lows @ high)
+        error += 2 * np.abs(lost)
     for _ in range(_CORRECTIONS):  # any change is sound here; these shrink the residual
         low = low - weights * (solve(scales * (head + (rest + matrix @ low))[met]) @ block)
-    is_rounded = magnitudes @ ((low != 0) | (weights > 0)) > 0
+    is_moved = (low != 0) | (weights > 0)
+    is_rounded = magnitudes @ is_moved > 0
     error += is_rounded * (share * (np.abs(rest) + magnitudes @ np.abs(low)) + _UNDERFLOW)
+    if doubts is not None:
+        error += 2 * (doubts @ np.abs(low)) + _UNDERFLOW * (doubts @ is_moved > 0)
+        magnitudes = magnitudes + doubts
     rest = rest + matrix @ low
     residual = scales * (np.abs(head + rest) + error)[met] + _UNDERFLOW
     distance = 2 * np.sqrt(len(met) / least) * residual.max(initial=0.0)
@@ -64,12 +82,12 @@ def enclose_by_projection(
     head[met] = rest[met] = error[met] = 0.0
     vector, rows = _balls(high, low, radius), _balls(head, rest, error)
     # A row that may be exactly 0 gets a closer look, as its sign decides.
-    failures = 0
-    for i in np.flatnonzero((np.abs(head + rest) <= error) & (error > 0)).tolist():
-        rows[i] = dot(equation(matrix, i, arb), vector, arb(0))
+    failures, close = 0, np.flatnonzero((np.abs(head + rest) <= error) & (error > 0))
+    for i, equation in zip(close.tolist(), exact.equations(exact=False, rows=close), strict=True):
+        rows[i] = dot(equation, vector, arb(0))
         if not rows[i].is_exact() and failures < _MOST_FAILURES:
             factors = scales * solve(block @ (weights * matrix[[i]].toarray()[0]))
-            if _is_combination(matrix, i, met, factors):
+            if _is_combination(exact, i, met, factors):
                 rows[i] = arb(0)
             else:
                 failures += 1
@@ -77,34 +95,12 @@ def enclose_by_projection(
 
 
 def exact_product(matrix: scipy.sparse.csr_array, vector: Floats) -> tuple[Floats, Floats, Floats]:
-    """``head``, ``rest`` and ``error``, such that |matrix @ vector - head - rest| <= error.
-
-    Dekker's product gives each term as two doubles, exactly unless it nearly underflows. Adding and
-    subtracting a power of two σ >= 2 Σ |term| rounds the terms to multiples of u σ, which sum
-    exactly; what that cuts off is a double, too (Rump, Ogita and Oishi's extraction).
-    """
+    """``head``, ``rest`` and ``error``, such that |matrix @ vector - head - rest| <= error."""
     counts, factors = np.diff(matrix.indptr), vector[matrix.indices]
-    starts, used = matrix.indptr[:-1][counts > 0], np.flatnonzero(counts)
-
-    def by_row(terms: Array) -> Floats:
-        sums = np.zeros(len(counts))
-        sums[used] = np.add.reduceat(terms, starts, dtype=float)
-        return sums
-
-    def extract(*parts: Floats) -> Floats:
-        total = sum(by_row(np.abs(part)) for part in parts)
-        sigma = np.repeat(np.ldexp(4.0, np.frexp(total)[1]) + 0 * total, counts)
-        sums = np.zeros(len(counts))
-        for part in parts:
-            part -= (leading := (sigma + part) - sigma)
-            sums += by_row(leading)
-        return sums
-
-    (a, b), (c, d), terms = _halves(matrix.data), _halves(factors), matrix.data * factors
-    lost = b * d - (((terms - a * c) - b * c) - a * d)
-    is_tiny = by_row((np.abs(terms) < 2.0**-900) & (factors != 0)) > 0
-    head, rest = extract(terms), extract(terms, lost)
-    return head, rest, 2 * by_row(np.abs(terms) + np.abs(lost)) + 2.0**-800 * is_tiny
+    terms, lost = two_product(matrix.data, factors)
+    is_tiny = run_sums((np.abs(terms) < 2.0**-900) & (factors != 0), counts) > 0
+    head, rest = leading_sums([terms], counts), leading_sums([terms, lost], counts)
+    return head, rest, 2 * run_sums(np.abs(terms) + np.abs(lost), counts) + 2.0**-800 * is_tiny
 
 
 def unit_rows(equations: scipy.sparse.csr_array, weights: Floats) -> tuple[Any, Floats]:
@@ -159,20 +155,16 @@ def _size_of_square(matrix: Any) -> tuple[float, int]:
     return (magnitudes @ magnitudes.sum(axis=0)).max(), (matrix != 0).sum(axis=1).max()
 
 
-def _is_combination(matrix: scipy.sparse.csr_array, row: int, met: Ints, factors: Floats) -> bool:
+def _is_combination(exact: ExactMatrix, row: int, met: Ints, factors: Floats) -> bool:
     """Whether the row is exactly the sum of the equations times these factors, rounded."""
     step = np.ldexp(1.0, np.frexp(np.abs(factors).max(initial=0.0))[1] - 8)
     rounded = np.append(np.round(factors / step) * step, -1.0)
-    used = matrix[np.append(met, row)[rounded != 0]]
-    head, rest, error = exact_product(used.T.tocsr(), rounded[rounded != 0])
+    used, rounded = np.append(met, row)[rounded != 0], rounded[rounded != 0]
+    if exact.remainders.radius[np.isin(exact.remainders.row, used)].any():
+        return False
+    parts = scipy.sparse.vstack([exact.high[used], exact.part(exact.remainders.low)[used]])
+    head, rest, error = exact_product(parts.T.tocsr(), np.tile(rounded, 2))
     return bool(((head == -rest) & (error == 0)).all())
-
-
-def _halves(values: Floats) -> tuple[Floats, Floats]:
-    """Veltkamp's split into two doubles of 26 bits each."""
-    scaled = (2.0**27 + 1) * values
-    high = scaled - (scaled - values)
-    return high, values - high
 
 
 def _balls(high: Floats, low: Floats, radius: Floats) -> list[arb]:

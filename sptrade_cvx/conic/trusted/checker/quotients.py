@@ -18,7 +18,8 @@ def at_level(form: ConicForm, q: float) -> ConicForm:
     columns = [quotient.denominator for quotient in own] + [quotient.numerator for quotient in own]
     entries = np.repeat([q, -1.0], len(own)), (rows + rows, columns)
     levels = scipy.sparse.csr_array(entries, form.rows.shape)
-    return replace(form, rows=without_rows(form.rows, rows) + levels)
+    emptied = without_rows(form, rows)
+    return replace(emptied, rows=emptied.rows + levels)
 
 
 def denominator_form(form: ConicForm, quotient: Quotient) -> ConicForm:
@@ -27,15 +28,23 @@ def denominator_form(form: ConicForm, quotient: Quotient) -> ConicForm:
     A limit on a quotient was multiplied out, which is right only where its denominator is
     positive. So no such row may help to show that one is.
     """
-    rows = form.rows
-    if quotient.numerator is None:
-        rows = without_rows(rows, [each.row for each in form.quotients])
-    below = 1.0 * (np.arange(len(form.objective)) == quotient.denominator)
-    return ConicForm(rows, form.cones, 0 * below, form.booleans, below, integers=form.integers)
+    count = form.rows.shape[0]
+    limits = [each.row for each in form.quotients] if quotient.numerator is None else []
+    rest = without_rows(form, [*limits, count, count + 1])
+    below = np.where(np.arange(len(form.objective)) == quotient.denominator, 1.0, 0.0)
+    return ConicForm(
+        rows=rest.rows,
+        cones=form.cones,
+        objective=0 * below,
+        denominator=below,
+        booleans=form.booleans,
+        integers=form.integers,
+        remainders=rest.remainders,
+    )
 
 
-def without_rows(rows: scipy.sparse.csr_array, emptied: list[int]) -> scipy.sparse.csr_array:
-    rows = rows.copy()
+def without_rows(form: ConicForm, emptied: list[int]) -> ConicForm:
+    rows, rest = form.rows.copy(), form.remainders
     rows.data[np.repeat(np.isin(np.arange(rows.shape[0]), emptied), np.diff(rows.indptr))] = 0.0
     rows.eliminate_zeros()
-    return rows
+    return replace(form, rows=rows, remainders=rest.chosen(~np.isin(rest.row, emptied)))

@@ -30,7 +30,7 @@ def is_semidefinite(entries: list[Number], order: int, *, dual: bool) -> bool:
     matrix = real[np.ix_(used, used)]
     if not used or _is_definite(arb_mat(matrix.tolist())):
         return True
-    if not isinstance(entries[0], fmpq):
+    if not all(isinstance(entry, fmpq) for entry in entries):
         return False
     # If the other columns are combinations of these, the matrix is congruent to their block and 0.
     echelon, rank = fmpq_mat(matrix.tolist()).rref()

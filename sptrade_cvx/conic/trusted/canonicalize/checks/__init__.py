@@ -1,1 +1,0 @@
-"""The run-time tests of a compiled problem against the problem as written. See ``cross_check``."""

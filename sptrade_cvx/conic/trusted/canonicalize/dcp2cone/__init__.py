@@ -1,1 +1,0 @@
-"""Step 4: each convex atom becomes an affine stand-in and some cones."""

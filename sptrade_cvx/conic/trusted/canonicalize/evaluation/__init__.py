@@ -1,1 +1,0 @@
-"""What each atom, constraint and attribute means. It imports nothing that compiles."""

@@ -1,1 +1,0 @@
-"""Step 2: ratios, limits on ratios and monotone functions, as a convex problem."""

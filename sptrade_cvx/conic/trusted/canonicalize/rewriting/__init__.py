@@ -1,1 +1,0 @@
-"""Step 3: complex numbers become pairs of real ones, and a geometric program its logarithm."""

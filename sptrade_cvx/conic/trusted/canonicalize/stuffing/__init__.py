@@ -1,1 +1,0 @@
-"""Step 5: the blocks become the checker's matrix, and its multipliers become duals again."""

@@ -1,1 +1,0 @@
-"""Step 1: what is accepted, and a refusal that names what is not."""

@@ -1,0 +1,1 @@
+"""The operators of the graph. ``node.Operator`` lists what each one defines."""
