@@ -1,6 +1,6 @@
 """Whether `prove`, `recheck` or `judge` is ever wrong about a random model.
 
-    python benchmarks/random_proofs.py [--count 20000] [--first 0] [--jobs 1] [--log FILE]
+    python benchmarks/random_proofs.py [--count 20000] [--first 10000000] [--jobs 1] [--log FILE]
     python benchmarks/random_proofs.py --show SEED > model.py
 
 Prints each fault with its seed, and then the shares of the outcomes. Exits with 1 on any fault.
@@ -19,6 +19,9 @@ import time
 from pathlib import Path
 
 from random_models import FAULTS, Outcome, random_model, script, try_model
+from random_models.roundings import FIRST_SEED
+
+from sptrade_cvx.common.silence import silenced
 
 GROUPS = {"feasible": "open", "unsolved": "open"}
 JUDGED_EVERY = 4
@@ -28,7 +31,9 @@ def run(seed, answers):
     start = time.process_time()
     if answers is None:
         answers = int(seed % JUDGED_EVERY == 0)
-    outcome = try_model(random_model(seed), answers)
+    with silenced():  # cvxpy's tests of some drawn matrices make LAPACK complain
+        model = random_model(seed)
+    outcome = try_model(model, answers)
     outcome.seconds = time.process_time() - start
     return outcome
 
@@ -67,7 +72,7 @@ def report(outcomes):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--count", type=int, default=20_000)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--first", type=int, default=FIRST_SEED, help="the first seed")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument(
         "--answers",

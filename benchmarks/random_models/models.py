@@ -20,6 +20,7 @@ from .constraints import CONSTRAINTS, GEOMETRIC_CONSTRAINTS
 from .draw import Draw, Recipes
 from .geometric import MONOMIALS, POSYNOMIALS
 from .points import is_feasible, planted_point
+from .roundings import FIRST_SEED, ROUNDINGS
 from .terms import Term, Unfit, in_order, rows, term
 from .variables import POSITIVE_VARIABLES, VARIABLES, Unknown, declare
 
@@ -68,6 +69,8 @@ def _model(seed, rng):
         d.attempt(POSITIVE_VARIABLES if gp else VARIABLES)
     for _ in range(d.pick(0, 1, 1, 1, 2)):
         d.attempt(GEOMETRIC_CONSTRAINTS if gp else CONSTRAINTS)
+    if seed >= FIRST_SEED and not gp and d.chance(0.35):
+        d.attempt(ROUNDINGS)
     standing = d.pick(*["bounded"] * 10, "infeasible", "unbounded")
     if standing == "unbounded":
         objective, sign = _with_ray(d)

@@ -12,7 +12,6 @@ import numpy as np
 from ..common.errors import require_absolute, require_time_limit, require_tolerance
 from . import messages
 from .conclusion import SearchResult, Tolerances, checked_claim, conclude, nothing_proven
-from .cones.product import ConeProduct
 from .hints import explaining
 from .program import Program, Residues
 from .proof import Proof
@@ -75,7 +74,7 @@ def prove(
             compiled = compile_problem(problem, bool(gp), stop_if_late)
     except _OutOfTime:
         return nothing_proven(limits, messages.STOPPED.format("the time limit"))
-    names = choose_solvers(ConeProduct.of(compiled.form.cones), solver)
+    names = choose_solvers(Program.of(compiled.form), solver)
     tighten = functools.partial(with_true_sides, compiled)
     context = Context(
         compiled.checker, names, deadline, Progress(compiled.form, progress), tighten=tighten

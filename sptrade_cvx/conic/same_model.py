@@ -1,6 +1,8 @@
 """Holding a stored proof against the user's model, as this release compiles it."""
 
 import contextlib
+import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,15 +13,16 @@ from ..common.errors import CertificateError, InputError
 from .earlier_proofs import Matching, has_other_numbers
 from .stated_claims import stated_bounds
 from .storage import ConicCertificate
-from .trusted.checker.bounds import proven
+from .trusted.checker.bounds import Bounds, gap_between, proven
 from .trusted.checker.easing import EASE
 from .trusted.checker.form import ConicForm, Evidence
 from .trusted.compiler.claims import claim_from
 from .trusted.compiler.compile import compile_problem
 from .trusted.compiler.compiled import CompiledProblem
 
-_CLOSER_TOLERANCES = 1e-11, 1e-14
-"""A new proof must be this close, for its bounds to lie within those that an old one states."""
+_CLOSER_TOLERANCES = 1e-11, 1e-14, 1e-9
+"""A new proof must be closer than an old one, for its bounds to lie within those."""
+_LAST_DIGITS = 2.0**-50
 
 
 @np.errstate(all="ignore")
@@ -36,18 +39,16 @@ def recheck_for_model(
             return _recheck_earlier(record, certificate, compiled, problem)
         if difference := _difference(stored, compiled.form):
             raise CertificateError(f"it is about another problem, {difference}")
-        return _stated_of(record, compiled, evidence)
+        return stated_bounds(record, _bounds_for(compiled, evidence))
     except InputError as error:
         raise CertificateError(f"it is about another problem, since {error}") from None
 
 
-def _stated_of(
-    record: Mapping[str, Any], compiled: CompiledProblem, evidence: Evidence
-) -> tuple[float, float]:
+def _bounds_for(compiled: CompiledProblem, evidence: Evidence) -> Bounds:
     claim = claim_from(compiled, evidence)
     if claim.fault:
         raise CertificateError(claim.fault[0].lower() + claim.fault[1:].rstrip("."))
-    return stated_bounds(record, claim.bounds)
+    return claim.bounds
 
 
 def _recheck_earlier(
@@ -74,7 +75,7 @@ def _recheck_earlier(
         is_comparable = own_bounds.strict or not (own_bounds.has_point and compiled.checker.ranges)
         if matching.has_same_numbers and is_comparable:
             with contextlib.suppress(CertificateError):
-                return _stated_of(record, compiled, matching.carried(evidence))
+                return _stated_earlier(record, compiled, matching.carried(evidence))
     return _proven_afresh(record, compiled, problem)
 
 
@@ -84,15 +85,35 @@ def _proven_afresh(
     from .judge.flat_model import FlatModel
     from .prove import prove
 
-    failure = None
+    failure, found = None, list[Evidence]()
     for tolerance in _CLOSER_TOLERANCES:
         with FlatModel(problem).borrowed():
             proof = prove(problem, tolerance=tolerance, gp=compiled.form.logarithmic)
-        try:
-            return _stated_of(record, compiled, proof.certificate.evidence)
-        except CertificateError as error:
-            failure = error
+        found.append(proof.certificate.evidence)
+        for of_bound, of_point in itertools.product(found, repeat=2):
+            evidence = of_bound._replace(point=of_point.point, ray=of_point.ray)
+            try:
+                return _stated_earlier(record, compiled, evidence)
+            except CertificateError as error:
+                failure = failure or error
     raise CertificateError(f"it is about another problem, or false: for this one, {failure}")
+
+
+def _stated_earlier(
+    record: Mapping[str, Any], compiled: CompiledProblem, evidence: Evidence
+) -> tuple[float, float]:
+    """Its bounds, each moved out to the proven one if they differ only in the last digit."""
+    found, stated = _bounds_for(compiled, evidence), dict(record)
+    for key, bound, widest in ("lower", found.lower, min), ("upper", found.upper, max):
+        if stated[key] is not None and math.isclose(stated[key], bound, rel_tol=_LAST_DIGITS):
+            stated[key] = widest(stated[key], bound)
+    if None not in (stated["lower"], stated["upper"]):
+        stated["gap"] = gap_between(stated["lower"], stated["upper"])
+    # No ball can show that an irrational number equals itself, as in x == log 2 and x <= log 2.
+    remainders = compiled.form.remainders
+    if not found.strict and len(remainders.fractions()) < np.count_nonzero(remainders.radius):
+        stated["strict"] = False
+    return stated_bounds(stated, found)
 
 
 def _difference(stored: ConicForm, fresh: ConicForm) -> str:

@@ -128,6 +128,10 @@ class Cone(ABC):
     def num_solver_rows(self) -> int:
         return self.num_rows
 
+    def largest_clique(self, is_used: Bools) -> int:
+        """What ``dense_rows`` is at least after a chordal decomposition, given the rows in use."""
+        return self.dense_rows
+
     @property
     def dense_rows(self) -> int:
         """The order of the largest dense block that one cone adds to a solver's KKT matrix."""

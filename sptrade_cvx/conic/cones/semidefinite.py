@@ -10,7 +10,6 @@ from typing import Any
 import clarabel
 import cvxpy as cp
 import numpy as np
-from cvxpy.constraints.psd import SvecPSD
 
 from ...common.arrays import Array, Bools, Floats, Ints
 from .barrier import Barrier
@@ -22,7 +21,7 @@ _NOISE = 1e-14  # an eigenvalue of a matrix with a unit diagonal that doubles ca
 
 
 class SemidefiniteCone(Cone):
-    needs = cp.PSD, SvecPSD
+    needs = cp.PSD, getattr(cp.constraints.psd, "SvecPSD", cp.PSD)  # that came with cvxpy 1.9
 
     def __init__(self, orders: tuple[int, ...] | Ints, is_complex: bool = False) -> None:
         self.orders, self.is_complex = (n := np.array(orders, dtype=np.intp)), is_complex
@@ -139,6 +138,16 @@ class SemidefiniteCone(Cone):
     @property
     def dense_rows(self) -> int:
         return int(np.diff(self._solver_starts).max())
+
+    def largest_clique(self, is_used: Bools) -> int:
+        """A clique of order k needs k rows that each have k entries or more."""
+        if self.is_complex:
+            return self.dense_rows
+        order = 0
+        for own, rows in self.groups:
+            lengths = -np.sort(-own.unpack(is_used[rows]).sum(axis=-1), axis=-1)
+            order = max(order, (lengths > np.arange(own.order)).sum(axis=-1).max())
+        return int(order * (order + 1) // 2)
 
     def for_clarabel(self) -> list[Any]:
         return list(map(clarabel.PSDTriangleConeT, self.real_orders.tolist()))

@@ -92,7 +92,8 @@ class _Embedding:
             return -np.inf
         errors = (
             np.abs(unmet).max(initial=0.0) / max(np.abs(x).max(initial=0.0), tau),
-            np.abs(columns[:-1] - tau * self.c).max(initial=0.0) / max(np.abs(self.y).max(initial=0.0), tau),
+            np.abs(columns[:-1] - tau * self.c).max(initial=0.0)
+            / max(np.abs(self.y).max(initial=0.0), tau),
             self.barriers.gap / tau / max(abs(value), tau),
         )
         return float(np.minimum(np.max(errors), _HUGE))

@@ -142,7 +142,8 @@ class Incumbent:
                 accepted = witness
             if strict or must_ease or not witness.bits:
                 break
-        if not is_ray and not (accepted and checker.point(accepted)[1]):
+        is_hopeless = must_ease and not len(checker.form.remainders.row)  # the doubles are exact
+        if not (is_ray or is_hopeless or (accepted and checker.point(accepted)[1])):
             accepted = self._on_tight_rows(equations, x, value if exact else math.inf) or accepted
         if accepted and value < self.upper:
             self.upper, self.point = value, accepted

@@ -9,9 +9,8 @@ from cvxpy.reductions.solvers.defines import SOLVER_MAP_CONIC
 
 from ...common import solvers
 from ...common.errors import InputError
-from ..cones.product import ConeProduct
 from ..equilibrate.scaling import SolverProblem
-from ..program import Iterate
+from ..program import Iterate, Program
 from ..refine.equations import LARGE
 from ..refine.interior_point import solve_homogeneous
 from .quadratic_objective import QuadraticObjective, QuadraticProgram
@@ -19,11 +18,13 @@ from .quadratic_objective import QuadraticObjective, QuadraticProgram
 SOLVED, INFEASIBLE, UNBOUNDED, FAILED = "solved", "infeasible", "unbounded", "failed"
 CENTRAL_PATH = "central path"
 """The name of our own interior-point method, among the solvers."""
+CHORDAL = "CLARABEL, chordal"
+"""Clarabel, with its decomposition of sparse matrices."""
 _PATH_ACCURACY = 1e-8  # the refinement carries on from there, in better units
 _QUICK_DENSE_ROWS, _SLOW_DENSE_ROWS, _MOST_DENSE_ROWS = 150, 1500, 10_000
 _DIVERGED = 1e30
 _BRIEF_ITERATIONS = 50
-_CLARABEL_AS_IT_IS = {"equilibrate_enable": False, "chordal_decomposition_enable": False}
+_CLARABEL_AS_IT_IS = {"equilibrate_enable": False}
 _CLARABEL_QUICKLY = {
     "equilibrate_enable": True,
     "iterative_refinement_enable": False,
@@ -31,8 +32,9 @@ _CLARABEL_QUICKLY = {
 }
 
 
-def choose_solvers(cones: ConeProduct, named: str | None) -> tuple[str, ...]:
+def choose_solvers(program: Program, named: str | None) -> tuple[str, ...]:
     """The solvers to try in turn: the named one alone, or else those that suit the cones."""
+    cones = program.cones
     dense = max((cone.dense_rows for cone, _ in cones.parts), default=0)
     needs = {cone.needs for cone, _ in cones.parts if cone.needs}
     if named is not None:
@@ -50,7 +52,20 @@ def choose_solvers(cones: ConeProduct, named: str | None) -> tuple[str, ...]:
         return solvers.available()
     if dense <= _QUICK_DENSE_ROWS:
         return "CLARABEL", CENTRAL_PATH
+    if _splits_into_cliques(program, dense):
+        return CHORDAL, CENTRAL_PATH
     return (CENTRAL_PATH, "CLARABEL") if dense <= _SLOW_DENSE_ROWS else (CENTRAL_PATH,)
+
+
+def _splits_into_cliques(program: Program, dense: int) -> bool:
+    """Whether the largest matrix is half empty, and yet full of variables, as that of log_det is.
+
+    Our own method would then factor a dense matrix with a row for each of those variables.
+    """
+    cones, is_used = program.cones, np.diff(program.rows.indptr) > 0
+    clique = max(cone.largest_clique(used) for cone, used in cones.split(is_used))
+    is_worth_it = _QUICK_DENSE_ROWS < clique <= min(dense / 2, _SLOW_DENSE_ROWS)
+    return is_worth_it and len(np.unique(program.rows[cones.num_linear :].indices)) > clique
 
 
 def solve(
@@ -63,10 +78,11 @@ def solve(
     """
     if not (np.isfinite(problem.rows.data).all() and np.isfinite(problem.cost).all()):
         return FAILED, None
-    settings = solvers.options(solver, accuracy, seconds)
+    settings = solvers.options("CLARABEL" if solver == CHORDAL else solver, accuracy, seconds)
     if solver == CENTRAL_PATH:
         status, found = _by_central_path(problem, accuracy, time.perf_counter() + seconds)
-    elif solver == "CLARABEL":
+    elif solver in ("CLARABEL", CHORDAL):
+        settings |= {"chordal_decomposition_enable": solver == CHORDAL}
         status, found = _by_clarabel(problem, settings, brief)
     else:
         status, found = _through_cvxpy(problem, solver, settings)

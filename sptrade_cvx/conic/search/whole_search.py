@@ -28,7 +28,10 @@ def search_for_evidence(
         floors, reason = quotient_floors(context, compiled)
         if floor is not None and not reason:
             floor.run()
-            reason, is_signed = require_positive(compiled, floor), compiled.form.is_denominator_signed
+            reason, is_signed = (
+                require_positive(compiled, floor),
+                compiled.form.is_denominator_signed,
+            )
             search.least_denominator = max(floor.bound, 0.0) if is_signed else floor.bound
         if floor is not None and floor.bound == math.inf:  # it found that there is no point
             search = floor

@@ -28,7 +28,12 @@ _ROUNDED = 1e-6
 _ROUNDING = 2.0**-51  # four times the unit roundoff
 _UNDERFLOW = 2.0**-900
 _GRID = 2.0**-24  # products of such multiples sum exactly, while the sums stay under 2⁵
-_LEAST_EIGENVALUES = 2.0**-4, 2.0**-8, 2.0**-12, 2.0**-16  # those that are tried, with a diagonal of 1
+_LEAST_EIGENVALUES = (
+    2.0**-4,
+    2.0**-8,
+    2.0**-12,
+    2.0**-16,
+)  # those that are tried, with a diagonal of 1
 _LARGEST_SHARE = 2.0**-37
 _MOST_OPERATIONS = 100_000  # of an elimination in fractions
 
@@ -85,12 +90,17 @@ def root_of(matrix: Array) -> Root | None:
     if error == 0:
         return root(factor)
     for least in _LEAST_EIGENVALUES:
-        if error <= _LARGEST_SHARE * least and _factor_less(scaled, 2 * least, least / 2) is not None:
+        if (
+            error <= _LARGEST_SHARE * least
+            and _factor_less(scaled, 2 * least, least / 2) is not None
+        ):
             return root(factor, share=2 * error / least)
     if exact := _by_elimination(matrix, sign):
         return Root(sign, exact, SparseRows.of(to_units), share=2 * _ROUNDING)
     shift = 2.0 ** np.ceil(np.log2(max(4 * error, _ROUNDING)))
-    if (factor := _factor_less(scaled, shift, shift / 2)) is not None:  # the doubt is under shift / 4
+    if (
+        factor := _factor_less(scaled, shift, shift / 2)
+    ) is not None:  # the doubt is under shift / 4
         return root(factor, margin=_upper_root(2 * shift))
     if (nearest := _of_nearest_semidefinite(dense(scaled), doubt)) is None:
         return None

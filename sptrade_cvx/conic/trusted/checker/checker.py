@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb
 
-from ....common.arrays import Floats
+from ....common.arrays import Bools, Floats
 from ....common.errors import CertificateError
 from ....common.trusted.balls import BITS, above, below, precision
 from .bases import in_bases
@@ -128,15 +128,19 @@ class Checker:
         """The same as fractions or balls."""
         return self._checked_point(witness).enclosure[:-1]
 
-    def ray(self, witness: Witness) -> None:
-        """The ray is rational, so some multiple of it is whole in the columns of the integers."""
+    def ray(self, witness: Witness) -> Bools:
+        """The columns that the ray may move.
+
+        It is rational, so some multiple of it is whole in the columns of the integers.
+        """
         with precision(_bits(witness)):
-            _, (*_, objective, denominator), eased = self._primal(witness, 0.0)
+            x, (*_, objective, denominator), eased = self._primal(witness, 0.0)
             is_level = self.form.denominator is None or (
                 self.form.curvature >= 0 and denominator == 0
             )
             if eased or not (is_level and objective < 0):
                 raise CertificateError("its ray does not lower the objective without end")
+            return ~np.array([entry == 0 for entry in x[:-1]])
 
     def _checked_point(self, witness: Witness) -> _Point:
         key = id(witness), False

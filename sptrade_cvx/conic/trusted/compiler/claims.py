@@ -71,8 +71,11 @@ def claim_from(compiled: CompiledProblem, evidence: Evidence) -> Claim:
     unproven = list(_unproven_assumptions(compiled))
     if atom := _first_broken(compiled, evidence.point, unproven):
         return without_point(_OUTSIDE.format(written(atom)))
-    if unproven and evidence.ray is not None:  # they might fail farther out
-        return claim_from(compiled, evidence._replace(ray=None))
+    if unproven and evidence.ray is not None:
+        is_moved = compiled.checker.ray(evidence.ray)
+        under = postorder(expression for _, expression in unproven)
+        if any(is_moved[compiled.columns[x]].any() for x in under if x in compiled.columns):
+            return claim_from(compiled, evidence._replace(ray=None))  # one might fail farther out
 
     x = compiled.checker.solution(evidence.point)
     if not bounds.strict:

@@ -204,7 +204,9 @@ class _Restating:
             constraints=tuple(self.constraints),
             variables=(*self.model.variables, *added),
         )
-        return ConvexModel(model, None, False, outer, tuple(self.divisions), tuple(self.assumptions))
+        return ConvexModel(
+            model, None, False, outer, tuple(self.divisions), tuple(self.assumptions)
+        )
 
     def _objective_at_fault(self) -> NotConvexError:
         objective, maximise = self.model.objective, self.model.maximise

@@ -217,7 +217,11 @@ def _nonneg(reader: "Reader", atom: Any, args: list[Node]) -> Node:
     if isinstance(args[0].op, linear.Add) and len(terms) == 2 and terms[1].op is linear.NEGATE:
         most, least = terms[0], terms[1].args[0]
         if isinstance(most.op, reductions.Max) and isinstance(least.op, reductions.Min):
-            if most.args == least.args and most.op.axis == least.op.axis and most.shape == least.shape:
+            if (
+                most.args == least.args
+                and most.op.axis == least.op.axis
+                and most.shape == least.shape
+            ):
                 return Node(reductions.Spread(most.op.axis), most.args, atom.shape)
     return Node(linear.Promise(Sign.NONNEG), args, atom.shape)
 
@@ -240,7 +244,8 @@ def _power(reader: "Reader", atom: Any, args: list[Node]) -> Node:
     if exponent != 0:
         given = getattr(atom, "_p_orig", None)
         exact = as_fraction(given if isinstance(given, Fraction) else exponent)
-        return Node(elementwise.Power(exact), args, atom.shape)
+        is_squaring = exact.numerator.bit_count() == 1 and type(atom).__name__ != "Power"
+        return Node(elementwise.Power(exact, not is_squaring), args, atom.shape)
     if any(not node.is_constant and node.op.domain(node) for node in postorder(args)):
         refusal = "cvxpy takes `{text}` for 1 outside its domain too; write 1"
         shown = Node(elementwise.Power(Fraction(0)), args, atom.shape)

@@ -257,6 +257,8 @@ class Power(Elementwise):
     """x^p, for p other than 0. An even p > 0 takes any x, and so does 1. Others need x >= 0."""
 
     exponent: Fraction
+    may_assume_nonneg_base: bool = False
+    """Whether an even power of a convex base counts as rising, as it mostly does in cvxpy."""
 
     @property
     def name(self) -> str:  # type: ignore[override]
@@ -281,7 +283,8 @@ class Power(Elementwise):
         return Curvature.CONCAVE if 0 < self.exponent < 1 else Curvature.CONVEX
 
     def monotonicity(self, node: Node, place: int, signs: Sequence[Sign]) -> Sign:
-        if self.has_even_exponent and (signs[0] or not self._may_assume_a_nonneg_base(node)):
+        is_assumed = self.may_assume_nonneg_base and node.args[0].curvature == Curvature.CONVEX
+        if self.has_even_exponent and (signs[0] or not is_assumed):
             return _away_from_zero(signs[0])
         return Sign.NONNEG if self.exponent > 0 else Sign.NONPOS
 
@@ -292,11 +295,6 @@ class Power(Elementwise):
             return []
         is_monotone = Sign.NONNEG in base.sign or (self.has_even_exponent and bool(base.sign))
         return [] if is_monotone else [base]
-
-    def _may_assume_a_nonneg_base(self, node: Node) -> bool:
-        """cvxpy's rules do so for every exponent but 2, 4, 8 and so on."""
-        is_power_of_two = self.exponent.numerator.bit_count() == 1
-        return not is_power_of_two and node.args[0].curvature == Curvature.CONVEX
 
     def slopes(self, node: Node, *args: Array) -> list[Array]:
         return [float(self.exponent) * args[0] ** float(self.exponent - 1)]

@@ -6,7 +6,6 @@ import numpy as np
 from flint import arb
 
 from .....common.errors import InputError
-from ...affine import arithmetic
 from ...affine.arithmetic import Array
 from ...affine.builder import ConeBuilder, Shortfall
 from ...affine.roots import Root, SparseRows, root_of
