@@ -89,9 +89,8 @@ def main():
     depth = bisect.bisect_left(range(1, MOST_DEPTH), True, key=lambda n: not deep_recursion(n))
     problem, started = deep_recursion(depth), time.process_time()
     status = st.prove(problem).status
-    print(
-        f"\nThe deepest recursion, of {depth:,} steps, is {status} in {time.process_time() - started:.1f} s."
-    )
+    seconds = time.process_time() - started
+    print(f"\nThe deepest recursion, of {depth:,} steps, is {status} in {seconds:.1f} s.")
     sys.exit(status != "optimal" or any(figure > limit for _, figure, limit in rows))
 
 

@@ -50,7 +50,7 @@ _ON_DEMAND = {
     "register": ".conic.solve_method",
 }
 
-__version__ = "1.2.0"
+__version__ = "1.3.0"
 
 REGIMES: tuple[str, ...] = tuple(_regimes.REGIMES)
 """The names that ``generate`` takes, besides ``all`` and ``edges``."""

@@ -83,6 +83,15 @@ def test_parts_that_need_no_cvxpy(part):
     assert not {name for name in imported_by(part) if name.startswith("cvxpy/")}
 
 
+def test_of_the_trusted_code_only_the_adapter_imports_cvxpy_and_none_of_its_compiler():
+    for path in (PACKAGE / "conic" / "trusted").rglob("*.py"):
+        used = {name for name in imports(path) if name.split(".")[0] == "cvxpy"}
+        assert used <= ({"cvxpy"} if path.parent.name == "adapter" else set()), path
+        assert not re.search(
+            r"canonical_form|reductions\.[a-z]+2|\.is_(dcp|convex)\(", path.read_text()
+        )
+
+
 def test_no_two_classes_share_a_name():
     sources = (path.read_text() for path in PACKAGE.rglob("*.py"))
     names = [name for text in sources for name in re.findall(r"^class _?(\w+)", text, re.M)]

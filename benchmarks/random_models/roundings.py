@@ -13,7 +13,7 @@ from .variables import declare
 
 ROUNDINGS = Recipes()
 FIRST_SEED = 10_000_000
-"""Models from this seed on may have these. Earlier seeds keep their models, since tests name some."""
+"""Models from this seed on may have these. Earlier ones keep their models, which tests name."""
 
 
 def _switch(d, is_on, size):
@@ -22,7 +22,8 @@ def _switch(d, is_on, size):
     off = term(lambda a: 1 - a, operator.sub, 1, on)
     d.penalties.append(off)
     big = size * 10 ** d.rng.uniform(2, 15)
-    return term(np.multiply, operator.mul, d.constant(d.pick(big, 10.0 ** round(np.log10(big)))), off)
+    round_number = 10.0 ** round(np.log10(big))
+    return term(np.multiply, operator.mul, d.constant(d.pick(big, round_number)), off)
 
 
 def _switched_limit(d, x, level, is_on):
@@ -61,7 +62,7 @@ def big_m_that_conflicts(d):
 
 
 def _gram_in_single_precision(d, rank, order):
-    """J' W J as single precision forms it, so that it is neither quite symmetric nor semidefinite."""
+    """J' W J in single precision, which is neither quite symmetric nor quite semidefinite."""
     factor = d.rng.normal(size=(rank, order)).astype(np.float32)
     return factor.T @ np.diag(d.weights(rank)).astype(np.float32) @ factor
 

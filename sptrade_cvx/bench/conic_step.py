@@ -24,6 +24,7 @@ def without_ratios(model: FlatModel, best: Floats, bound: float) -> cp.Problem:
     replaced = {limit.number for limit in limits}
     constraints = [c for number, c in enumerate(problem.constraints) if number not in replaced]
     for limit in limits:
+        assert limit.multiplied_out is not None
         left, right = map(as_cvxpy, limit.multiplied_out.args)
         constraints.append(left == right if isinstance(limit.row.op, Equal) else left <= right)
 

@@ -16,7 +16,8 @@ from collections.abc import Iterator
 from typing import IO
 
 _COMPLAINT = re.compile(
-    rb"\n?thread '[^\n]*panicked at [^\n]*\n[^\n]*\n(?: +\S[^\n]*\n|stack backtrace:\n|note: [^\n]*\n)*"
+    rb"\n?thread '[^\n]*panicked at [^\n]*\n[^\n]*\n"
+    rb"(?: +\S[^\n]*\n|stack backtrace:\n|note: [^\n]*\n)*"
     rb"| ?\*\* On entry to [^\n]*\n"
 )
 _lock = threading.Lock()

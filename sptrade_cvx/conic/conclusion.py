@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from ..common.arrays import Floats
-from ..common.errors import CertificateError
+from ..common.errors import CertificateError, InputError
 from . import messages
 from .notes import notes_on
 from .proof import Proof, Solve
@@ -20,7 +20,7 @@ from .solution import in_users_unit, slope_at, store
 from .storage import ConicCertificate
 from .trusted.checker.bounds import Bounds, gap_between
 from .trusted.checker.form import Cones, ConicForm, Evidence
-from .trusted.compiler.claims import Claim, claim_from
+from .trusted.compiler.claims import ProvenClaim, claim_from
 from .trusted.compiler.compiled import CompiledProblem
 
 _NEAR_ZERO = 1e-13
@@ -58,18 +58,20 @@ class SearchResult(NamedTuple):
     history: tuple[Solve, ...] = ()
 
 
-def checked_claim(compiled: CompiledProblem, result: SearchResult) -> Claim:
+def checked_claim(compiled: CompiledProblem, result: SearchResult) -> ProvenClaim:
     """What the evidence proves. If the checker refuses any of it, that is nothing."""
     try:
         return claim_from(compiled, result.evidence)
-    except CertificateError as error:
+    except InputError:
+        raise
+    except (CertificateError, ArithmeticError, LookupError, TypeError, ValueError) as error:
         return claim_from(compiled, Evidence())._replace(fault=messages.REFUSED.format(error))
 
 
 def conclude(
     compiled: CompiledProblem,
     problem: cp.Problem,
-    claim: Claim,
+    claim: ProvenClaim,
     result: SearchResult,
     limits: Tolerances,
 ) -> Proof:

@@ -11,6 +11,7 @@ from cvxpy.transforms.partial_optimize import PartialProblem
 
 from .trusted.affine.arithmetic import as_floats
 from .trusted.graph import notation
+from .trusted.graph.adapter.atoms import snake_case
 from .trusted.graph.adapter.reader import Reader, name_of
 from .trusted.graph.atoms import elementwise, linear, reductions
 from .trusted.graph.node import Node, postorder
@@ -24,7 +25,12 @@ def written(part: Any) -> str:
 
 
 def function_name(atom: cp.Expression) -> str:
-    return notation.function_name(Reader().read(atom))
+    """The name under which cvxpy offers it."""
+    node = Reader().read(atom)
+    if isinstance(node.op, elementwise.Atom) and node.origin is atom:
+        return notation.function_name(node)
+    name = snake_case(type(atom).__name__)
+    return "diag" if name.startswith("diag_") else name
 
 
 def described(constraint: cp.Constraint, number: int) -> str:
@@ -42,12 +48,6 @@ def exponent_of(expression: cp.Expression) -> float | None:
     """None unless it is a power whose exponent is a plain number."""
     is_power = type(expression).__name__ in ("Power", "PowerApprox", "power")
     return float(expression.p.value) if is_power and isinstance(expression.p, cp.Constant) else None
-
-
-def labelled(constraint: cp.Constraint, label: str) -> cp.Constraint:
-    """cvxpy has ``set_label`` only from release 1.8."""
-    constraint.label = label
-    return constraint
 
 
 def nodes(roots: Iterable[Any]) -> list[Any]:

@@ -33,8 +33,9 @@ def _on_matrices(compiled: CompiledProblem, y: Floats | None) -> Iterator[str]:
         elif not is_bounded:
             text = messages.NEAREST_SEMIDEFINITE if shortfall.is_rounding else messages.INDEFINITE
             yield text.format(written(shortfall.atom))
-    for atom, entries in compiled.symmetry if y is not None else ():
-        if binding_share(compiled, y, np.isin(compiled.assembly.entries, entries)) > BINDING:
+    for atom, entries in compiled.symmetry:
+        rows = np.isin(compiled.assembly.entries, entries)
+        if y is not None and binding_share(compiled, y, rows) > BINDING:
             yield messages.SYMMETRY_BINDS.format(written(atom))
 
 
@@ -58,8 +59,8 @@ def _on_powers(compiled: CompiledProblem, x: Floats, y: Floats | None) -> Iterat
             continue
         if atom.op.has_even_exponent:
             at = at or compiled.at(x)
-            is_cvxpys_own = getattr(atom.origin, "w", None) is not None  # and not approx=False
-            if is_cvxpys_own and (at[base].value < -at[base].error).any():
+            is_approximated = type(atom.origin).__name__ != "Power"  # which approx=False gives
+            if is_approximated and (at[base].value < -at[base].error).any():
                 yield messages.POWER_OF_NEGATIVE.format(written(atom))
         elif y is not None:
             is_own = np.isin(compiled.assembly.entries, compiled.stand_ins[base].entries)

@@ -21,7 +21,7 @@ _CANCELLED = 2.0**-10
 
 @dataclass
 class Residues:
-    """What a search does with a number that is only what rounding left of a sum, as 0.3 - 3 * 0.1."""
+    """What a search does with numbers that only rounding left of a sum, such as 0.3 - 3 * 0.1."""
 
     are_dropped: bool = False
     """Whether it takes them for 0, which eases the problem."""
@@ -190,7 +190,7 @@ class Program:
         return np.where(abs(exact - constants) <= 4 * EASE * terms, exact, constants)
 
     def _without_residues(self, constants: Floats, fixed_values: Floats) -> Floats:
-        """A fixed value that is not whole may itself be rounded, so what it leaves is always dropped."""
+        """A fixed value that is not whole may be rounded, so what it leaves is always dropped."""
         matrix, point = self.form.matrix, abs(np.append(fixed_values, 1.0))
         gross = abs(matrix.high)
         if matrix.remainders.cancelled.any():

@@ -20,7 +20,7 @@ from .search.progress import Progress
 from .search.solver_call import choose_solvers
 from .search.whole_search import search_for_evidence
 from .solution import with_true_sides
-from .trusted.compiler.claims import Claim, described
+from .trusted.compiler.claims import ProvenClaim, described
 from .trusted.compiler.compile import compile_problem
 from .trusted.compiler.compiled import CompiledProblem
 
@@ -92,7 +92,7 @@ def _proof(
     The eased problem's result stands only if the exact one has no point.
     """
 
-    def search(residues: Residues) -> tuple[Claim, SearchResult]:
+    def search(residues: Residues) -> tuple[ProvenClaim, SearchResult]:
         result = search_for_evidence(compiled, Program.of(compiled.form, residues), context, limits)
         return checked_claim(compiled, result), result
 
@@ -114,14 +114,14 @@ def _proof(
 
 
 def _is_clearly_better(
-    compiled: CompiledProblem, new: Claim, old: Claim, limits: Tolerances
+    compiled: CompiledProblem, new: ProvenClaim, old: ProvenClaim, limits: Tolerances
 ) -> bool:
     points = (claim.evidence.point for claim in (new, old))
     new_cost, old_cost = (compiled.checker.point(point)[0] for point in points if point)
     return new.bounds.has_ray or new_cost < old_cost - 2 * limits.width(compiled.form, old_cost)
 
 
-def _with_note_on_rounding(compiled: CompiledProblem, proof: Proof, eased: Claim) -> Proof:
+def _with_note_on_rounding(compiled: CompiledProblem, proof: Proof, eased: ProvenClaim) -> Proof:
     assert eased.evidence.point is not None
     owners = compiled.assembly.owners[compiled.checker.eased_rows(eased.evidence.point)]
     constraints = [compiled.convex.model.constraints[place] for place in owners if place >= 0]

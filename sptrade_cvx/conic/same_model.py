@@ -125,7 +125,7 @@ def _difference(stored: ConicForm, fresh: ConicForm) -> str:
         return *pattern, form.cones, *kinds, form.curvature, form.maximise
 
     def data(form: ConicForm) -> Any:
-        below = [] if form.denominator is None else form.denominator
+        below = np.zeros(0) if form.denominator is None else form.denominator
         outer = [step.constant for step in form.outer]
         return np.concatenate([form.rows.data, form.objective, below, outer])
 

@@ -81,7 +81,7 @@ def _of_sides(compiled: CompiledProblem, y: Floats) -> dict[int, list[Array]]:
     pairs = zip(compiled.convex.model.constraints, compiled.multipliers_of_sides(y), strict=True)
     for (_, number, unit), sides in pairs:
         if number >= 0 and unit:
-            earlier = found.get(number, [0] * len(sides))
+            earlier: list[Any] = found.get(number, [0] * len(sides))
             found[number] = [np.asarray(a + unit * b) for a, b in zip(earlier, sides, strict=True)]
     return found
 

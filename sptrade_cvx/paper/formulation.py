@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..common.errors import InputError
+from ..common.labels import labelled
 from .model.allocation import KEYS, Allocation
 from .model.arrays import to_selection
 from .model.scenario import Scenario, require_scenario
@@ -76,13 +77,13 @@ def formulate(scenario: Scenario, *, serve: ArrayLike | None = None) -> Formulat
 
     constraints = []
     if s.max_power < math.inf:
-        constraints.append((transmitted <= s.max_power).set_label("C1"))
-    constraints.append((cp.sum(b, axis=1) + w <= cp.multiply(s.mu_bandwidth, x)).set_label("C2"))
-    constraints.append((shannon(w, q, s.mu_gain) >= cp.multiply(s.mu_rate, x)).set_label("C3"))
+        constraints.append(labelled(transmitted <= s.max_power, "C1"))
+    constraints.append(labelled(cp.sum(b, axis=1) + w <= cp.multiply(s.mu_bandwidth, x), "C2"))
+    constraints.append(labelled(shannon(w, q, s.mu_gain) >= cp.multiply(s.mu_rate, x), "C3"))
     if s.min_rate > 0:
-        constraints.append((rate >= s.min_rate).set_label("C4"))
+        constraints.append(labelled(rate >= s.min_rate, "C4"))
     if serve is not None:
-        constraints.append((x == to_selection(serve, mus).astype(float)).set_label("serve"))
+        constraints.append(labelled(x == to_selection(serve, mus).astype(float), "serve"))
 
     return Formulation(
         problem=cp.Problem(cp.Maximize(rate / power), constraints),

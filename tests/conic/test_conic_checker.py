@@ -91,7 +91,8 @@ def test_a_linear_row_is_eased_by_roundings_and_no_more():
 def test_a_huge_point_cannot_ease_a_limit_away_or_pass_the_bound():
     assert not accepts(form([[1, -1, -1]], [0, 0, 0], nonneg=1), point=witness(1e20, 1e20))
     gap = form([[1, -1, 0]], [1, -1, 0], nonneg=1)
-    found = proven(gap, Evidence((Dual(witness(1)),), point=witness(1e20 - 16384, 1e20)))
+    assert not accepts(gap, point=witness(1e20 - 16384, 1e20))
+    found = proven(gap, Evidence((Dual(witness(1)),), point=witness(1 - 2.0**-53, 1)))
     assert (found.lower, found.upper, found.has_point) == (0, math.inf, False)
 
 

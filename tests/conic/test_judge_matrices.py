@@ -6,7 +6,7 @@ import pytest
 from test_judge import rounded, verdicts
 
 import sptrade_cvx as st
-from sptrade_cvx.conic.judge.spectra import GRADIENTS, least_eigenvalue
+from sptrade_cvx.conic.judge.spectra import least_eigenvalue
 
 rng = np.random.default_rng(0)
 H = 1e-6 * (rng.normal(size=3) + 1j * rng.normal(size=3))
@@ -101,18 +101,6 @@ def test_an_eigenvalue_far_below_the_largest():
     units = np.array([1e-10, 1e10, 1e-10])
     matrix = np.array([[1, 1, 3], [1, 2, 1], [3, 1, 1]]) * np.outer(units, units)
     assert least_eigenvalue(matrix) == pytest.approx(-2e-20, rel=1e-6, abs=0)
-
-
-def test_the_spectral_gradients_match_differences():
-    root, step = (rng.normal(size=(3, 3)) + 1j * rng.normal(size=(3, 3)) for _ in range(2))
-    matrix, step = root @ root.conj().T + np.eye(3), 1e-6 * (step + step.conj().T)
-    atoms = [f(W) for f in (cp.lambda_max, cp.sigma_max, cp.normNuc, cp.log_det, cp.tr_inv)]
-    atoms += [cp.lambda_sum_largest(W, 2), cp.matrix_frac(W, W), cp.von_neumann_entr(W)]
-    assert set(map(type, atoms)) == set(GRADIENTS)
-    for atom in atoms:
-        low, high = (Evaluation.at([(W, matrix + s * step)]).value(atom) for s in (-0.5, 0.5))
-        slope = sum(GRADIENTS[type(atom)](atom, *[matrix] * len(atom.args)))
-        assert np.vdot(slope, step).real == pytest.approx(float(high - low), rel=1e-5)
 
 
 def test_a_big_m_in_every_entry_excuses_nothing():

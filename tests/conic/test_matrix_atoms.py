@@ -86,11 +86,54 @@ def test_a_constraint_holds_only_the_symmetric_part():
     assert proof.value == pytest.approx(7)
 
 
-def test_an_atom_makes_its_matrix_symmetric():
+def test_a_plain_variable_is_kept_to_an_atoms_domain():
     x = cp.Variable((2, 2))
-    proof = proved(cp.Maximize(cp.log_det(x)), cp.diag(x) <= 2, x[0, 1] >= 1)
-    assert proof.value == pytest.approx(np.log(3))
+    proof = proved(cp.Maximize(cp.log_det(x)), cp.diag(x) <= 2, x[0, 1] + x[1, 0] >= 2)
+    assert (proof.value, proof.message) == (pytest.approx(np.log(3)), "")
     assert x.value[1, 0] == pytest.approx(1)
+    proof = proved(cp.Minimize(cp.lambda_max(x)), cp.diag(x) >= 2, x[0, 1] >= 1)
+    assert proof.value == pytest.approx(3)
+    assert "defined only where its matrix is symmetric" in proof.message
+
+
+def test_a_symmetry_that_the_user_wrote_is_not_added_again():
+    x = cp.Variable((2, 2))
+    proof = proved(cp.Maximize(cp.log_det(x)), x == x.T, cp.diag(x) <= 2, x[0, 1] >= 1)
+    assert (proof.value, proof.certificate.form.cones.zero) == (pytest.approx(np.log(3)), 4)
+
+
+@pytest.mark.parametrize("spelling", ["inline", "through a variable", "one-sided", "weights"])
+def test_a_matrix_that_is_skew_by_its_structure_is_refused(spelling):
+    channel, noise = np.array([[1, 0.5], [0.2, 1]]), np.array([[2.0, 1], [1, 3]])
+    q, x, w = cp.Variable((2, 2), PSD=True), cp.Variable((2, 2)), cp.Variable(2, nonneg=True)
+    coloured = np.eye(2) + np.linalg.inv(noise) @ channel @ q @ channel.T
+    matrix, *limits = {
+        "inline": (coloured, cp.trace(q) <= 1),
+        "through a variable": (x, x == coloured, cp.trace(q) <= 1),
+        "one-sided": (x, cp.diag(x) <= 2, x[0, 1] >= 1),
+        "weights": (w[0] * channel + w[1] * channel.T @ noise, cp.sum(w) == 1),
+    }[spelling]
+    with pytest.raises(st.InputError, match=r"`log_det\(.*is not symmetric"):
+        proved(cp.Maximize(cp.log_det(matrix)), *limits)
+
+
+def test_matrices_in_single_precision_mean_their_symmetric_parts():
+    factors = RNG.normal(size=(6, 3, 3)).astype(np.float32)
+    grams = factors.mT @ (np.diag([1, 2, 3]).astype(np.float32) / np.float32(7)) @ factors
+    assert (grams != grams.mT).any()
+    w, means = cp.Variable(6, nonneg=True), (grams.astype(float) + grams.mT) / 2
+    ours, symmetric = (
+        proved(cp.Maximize(cp.log_det(sum(w[k] * own[k] for k in range(6)))), cp.sum(w) == 1)
+        for own in (grams, means)
+    )
+    assert (ours.status, ours.certificate.form.cones.zero) == ("optimal", 1)
+    assert max(ours.lower, symmetric.lower) <= min(ours.upper, symmetric.upper)
+
+
+def test_the_sparse_cone_of_a_large_log_det_is_split_for_clarabel():
+    x = variable("real", 18)
+    proof = proved(cp.Maximize(cp.log_det(x) - cp.trace(x)))
+    assert (proof.value, proof.history[0].solver) == (pytest.approx(-18), "CLARABEL, chordal")
 
 
 def test_a_product_that_is_hermitian_up_to_rounding_gets_no_equations():

@@ -13,6 +13,9 @@ from proving import assert_encloses, assert_solves, least, model, most, proved
 
 import sptrade_cvx as st
 from sptrade_cvx.common.solvers import available
+from sptrade_cvx.conic.trusted.graph.adapter.reader import Reader
+from sptrade_cvx.conic.trusted.graph.atoms.elementwise import Exp
+from sptrade_cvx.conic.trusted.graph.evaluation import Evaluation
 
 x, y, z = cp.Variable(name="x"), cp.Variable(name="y"), cp.Variable(3, name="z")
 p, q = cp.Variable(pos=True, name="p"), cp.Variable(pos=True, name="q")
@@ -149,8 +152,10 @@ def test_known_optima(name):
 )
 def test_geometric_programs(problem, optimum):
     proof = assert_solves(problem, optimum, gp=True)
-    at = Evaluation.at((variable, variable.value) for variable in problem.variables())
-    assert float(at.value(problem.objective.expr)) == pytest.approx(proof.value, rel=1e-12)
+    reader = Reader()  # cvxpy's own value has rounded weights
+    at = Evaluation((reader.read(variable), variable.value) for variable in problem.variables())
+    value = at[reader.read(problem.objective.expr)].value
+    assert float(value) == pytest.approx(proof.value, rel=1e-12)
 
 
 def test_a_small_real_part_of_a_channel_is_kept():
@@ -159,9 +164,8 @@ def test_a_small_real_part_of_a_channel_is_kept():
     assert_solves(problem, 1e-10 / np.vdot(channel, channel).real)
 
 
-def test_nothing_is_claimed_if_cvxpy_compiles_another_problem(monkeypatch):
-
-    monkeypatch.setitem(atoms.EXACT_METHODS, cp.exp, lambda _, args, **__: (1 + args[0], []))
+def test_nothing_is_claimed_if_a_cone_form_admits_too_much(monkeypatch):
+    monkeypatch.setattr(Exp, "cones", lambda _, node, builder, x: builder.one + x)
     proof = proved(most(x, cp.exp(x) <= 3))
     assert (proof.status, proof.lower, proof.upper) == ("unsolved", -math.inf, math.inf)
     assert "`exp(" in proof.message

@@ -20,6 +20,7 @@ from sptrade_cvx.conic.trusted.checker import projection
 from sptrade_cvx.conic.trusted.checker.bounds import proven
 from sptrade_cvx.conic.trusted.checker.elimination import fraction
 from sptrade_cvx.conic.trusted.checker.form import Cones, ConicForm, Evidence, Projection, Witness
+from sptrade_cvx.conic.trusted.checker.remainders import ExactMatrix, Remainders
 
 SAMPLE = ROOT / "tests" / "data" / "projected-proof" / "flow.json"
 
@@ -64,7 +65,9 @@ def test_the_one_solution_of_a_square_system_is_enclosed(corrections, seed, size
     with pytest.MonkeyPatch.context() as patch, precision():
         patch.setattr(projection, "_CORRECTIONS", corrections)
         try:
-            x, s = projection.enclose_by_projection(scipy.sparse.csr_array(rows), start, [1.0])
+            x, s = projection.enclose_by_projection(
+                ExactMatrix(scipy.sparse.csr_array(rows), Remainders()), start, [1.0]
+            )
         except CertificateError:
             assert digits > 3
             return

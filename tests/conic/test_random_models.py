@@ -10,15 +10,22 @@ import pytest
 from support import ROOT
 
 import sptrade_cvx as st
+from sptrade_cvx.conic.expressions import nodes
+from sptrade_cvx.conic.trusted.graph.adapter.atoms import KNOWN_ATOMS
+from sptrade_cvx.conic.trusted.graph.adapter.reader import Reader
+from sptrade_cvx.conic.trusted.graph.atoms.elementwise import Atom
+from sptrade_cvx.conic.trusted.graph.node import Operator
 
 sys.path.append(str(ROOT / "benchmarks"))
 from random_models import random_model, script, try_model
+from random_models.roundings import FIRST_SEED
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
-def test_a_slice_of_the_models_has_no_fault():
-    outcomes = [try_model(random_model(seed), answers=seed % 2) for seed in range(60)]
+@pytest.mark.parametrize("first", [0, FIRST_SEED])
+def test_a_slice_of_the_models_has_no_fault(first):
+    outcomes = [try_model(random_model(first + seed), answers=seed % 2) for seed in range(60)]
     assert [(o.seed, o.faults) for o in outcomes if o.faults] == []
     closed = [o for o in outcomes if o.status in ("optimal", "infeasible", "unbounded")]
     assert len(closed) >= 50
@@ -31,6 +38,12 @@ def test_rare_models_have_no_fault(seed):
     assert try_model(random_model(seed), answers=1).faults == []
 
 
+def test_a_row_that_holds_in_doubles_is_eased():
+    outcome = try_model(random_model(7001477), answers=0)
+    assert (outcome.status, outcome.faults) == ("unbounded", [])
+    assert "eased" in outcome.message
+
+
 @functools.cache
 def drawn_nodes():
     """Each node of the first models, with whether its model is a geometric program."""
@@ -38,24 +51,37 @@ def drawn_nodes():
     return [(n, m.gp) for m in models for n in nodes([m.problem.objective, *m.problem.constraints])]
 
 
+@functools.cache
+def drawn_atoms():
+    """Each nonlinear one, with its operator and whether its model is a geometric program."""
+    reader = Reader()
+    read = [(n, reader.read(n), gp) for n, gp in drawn_nodes() if isinstance(n, cp.Expression)]
+    return [
+        (n, node.op, gp) for n, node, gp in read if isinstance(node.op, Atom) and node.origin is n
+    ]
+
+
 def test_every_atom_is_drawn_in_each_kind_of_program():
-    wanted = {(kind, "dcp") for kind in AFFINE if kind.__module__.startswith("cvxpy")}
-    wanted |= {(kind, name) for kind, rule in ATOMS.items() for name in rule.programs.split()}
-    assert wanted - {(type(node), "gp" if gp else "dcp") for node, gp in drawn_nodes()} == set()
+    others = {"power", "geo_mean", "trace", "PartialProblem", "indicator", "quantum_rel_entr"}
+    assert KNOWN_ATOMS - {type(node).__name__ for node, _ in drawn_nodes()} <= others
+    geometric = {
+        type(op) for _, op, _ in drawn_atoms() if type(op).logarithm is not Operator.logarithm
+    }
+    assert geometric <= {type(op) for _, op, gp in drawn_atoms() if gp}
 
 
 def test_every_form_is_drawn():
     def kinds(has_form):
-        return {type(node) for node, _ in drawn_nodes() if type(node) in ATOMS and has_form(node)}
+        return {type(node) for node, op, _ in drawn_atoms() if has_form(node, op)}
 
-    reducing = kinds(lambda node: hasattr(node, "keepdims")) - {cp.cummax, cp.cumprod}
-    assert kinds(lambda node: getattr(node, "axis", None) is not None) >= reducing
-    assert kinds(lambda node: getattr(node, "keepdims", False)) >= reducing
-    even = {kind for kind, rule in ATOMS.items() if rule.even} - {cp.huber}  # cvxpy refuses that
-    assert kinds(lambda node: node.args[0].is_complex()) >= even
-    constant = kinds(lambda node: not node.variables())
-    assert len(constant) > len(ATOMS) / 2
-    assert len(kinds(lambda node: node.parameters())) > len(constant)
+    reducing = kinds(lambda node, _: hasattr(node, "keepdims")) - {cp.cummax, cp.cumprod}
+    assert kinds(lambda node, _: getattr(node, "axis", None) is not None) >= reducing
+    assert kinds(lambda node, _: getattr(node, "keepdims", False)) >= reducing
+    even = kinds(lambda _, op: op.is_even) - {cp.huber}  # cvxpy refuses that
+    assert kinds(lambda node, _: node.args[0].is_complex()) >= even
+    constant = kinds(lambda node, _: not node.variables())
+    assert len(constant) > len(kinds(lambda *_: True)) / 2
+    assert len(kinds(lambda node, _: node.parameters())) > len(constant)
 
 
 def test_every_attribute_and_constraint_is_drawn():

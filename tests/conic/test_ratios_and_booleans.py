@@ -99,7 +99,7 @@ def test_the_tree_agrees_with_enumeration(seed):
     [
         (most(WORTH @ b, WEIGHT @ b <= 7), 9),
         (least(cp.sum(b)), 0),
-        (most(cp.sum(b), np.array([0.1, 0.2, 1, 1]) @ b <= 0.3), 2),
+        (most(cp.sum(b), np.array([0.1, 0.2, 1, 1]) @ b <= 0.3), 1),  # 0.1 + 0.2 exceeds 0.3
         (most(cp.Variable(integer=True, bounds=[0, 1]) + 1), 2),
         (least((x - 1.5) ** 2, cp.FiniteSet(x, [0, 1, 4])), 0.25),
         (

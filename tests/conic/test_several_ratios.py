@@ -11,6 +11,9 @@ from proving import assert_encloses, assert_solves, least, most, proved
 
 import sptrade_cvx as st
 from sptrade_cvx.conic.search import branch_and_bound
+from sptrade_cvx.conic.trusted.compiler import quotients, ratios
+from sptrade_cvx.conic.trusted.graph.atoms.leaves import constant
+from sptrade_cvx.conic.trusted.graph.atoms.linear import multiply
 
 # Three links in watts. The best common SINR under one budget is the inverse of a Perron root.
 OWN, NOISE, BUDGET = np.array([3e-9, 1e-10, 8e-9]), 4e-14, 0.2
@@ -143,10 +146,11 @@ def test_refusals(problem, cause):
 
 
 def test_a_wrong_reading_of_the_ratios_claims_nothing(monkeypatch):
-    def misread(expression, maximise):
-        return [fractions.Ratio(cp.multiply([1, 1, 0.9], heard), disturbed)]
+    def misread(node, maximise):
+        above, below = ratios.as_ratio(node.args[0])
+        return [ratios.Ratio(multiply(constant([1, 1, 1.1]), above), below)]
 
-    monkeypatch.setattr(fractions, "worst_terms", misread)
+    monkeypatch.setattr(quotients, "worst_terms", misread)
     assert st.prove(most(cp.min(sinr), *POWERS)).status == "unsolved"
 
 

@@ -52,7 +52,7 @@ def explaining(problem: cp.Problem, gp: bool) -> Iterator[None]:
         with contextlib.suppress(Exception), silenced():
             part = _part_at_fault(refusal)
             if not (part.is_dgp() if gp else part.is_dcp()):
-                error = _explained(part, refusal.where, problem, gp)
+                error = why_not_convex(part, refusal.where, problem, gp)
         raise error from None
 
 
@@ -64,7 +64,8 @@ def _part_at_fault(refusal: NotConvexError) -> Any:
 
 
 @np.errstate(all="ignore")  # cvxpy evaluates constants to learn their signs
-def _explained(part: Any, where: str, problem: cp.Problem, gp: bool) -> InputError:
+def why_not_convex(part: Any, where: str, problem: cp.Problem, gp: bool) -> InputError:
+    """The error for an objective or constraint that breaks the rules. ``where`` is its name."""
     rules = "geometric programs (DGP)" if gp else "convexity (DCP)"
     node, reason = find_fault(part, gp)
     text = f"{where} breaks cvxpy's rules for {rules}: `{written(node)}` {reason}."

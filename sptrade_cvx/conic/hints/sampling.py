@@ -68,7 +68,7 @@ def agree(old: cp.Expression, new: cp.Expression) -> bool:
         (a, noise), (b, more) = (map(np.ravel, f.with_noise(point)) for f in functions)
         if any(abs(a - b) > 1e-9 * abs(a) + noise + more):
             return False
-        if (telling := telling + any((noise + more < 1e-6 * abs(a)) & np.isfinite(b))) == 8:
+        if (telling := telling + any((noise + more < 1e-6 * abs(a)) & np.isfinite(a - b))) == 8:
             return True
     return False
 

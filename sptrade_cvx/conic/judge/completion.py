@@ -10,7 +10,8 @@ from cvxpy.constraints import Inequality
 
 from ...common.arrays import Bools, Floats
 from ...common.errors import InputError
-from ..expressions import clone, labelled, nodes
+from ...common.labels import labelled
+from ..expressions import clone, nodes
 from .answers import Answer
 from .expansion import flat
 from .reference import Reference
@@ -78,20 +79,20 @@ class Completion:
             gain = found.reached - self._with_room(3 * _LITTLE_ROOM).bound
             if gain <= self.reference.allowed_loss / 20:
                 return found
-            found = self._without_room()
+            found = self.without_room()
         return found if found.has_point else self._with_the_room_needed()
 
     def _with_room(self, share: float) -> Reference:
         return self._optimise([c for pair in self.constraints for c in self._eased(*pair, share)])
 
-    def _without_room(self) -> Reference:
+    def without_room(self) -> Reference:
         return self._optimise([self._exact(requirement) for requirement, _ in self.constraints])
 
     def _with_the_room_needed(self) -> Reference:
         nearest = self._nearest()
         if not nearest.has_point:  # the room in a limit on a ratio can only be a constant
             eased = self._with_room(0.9)
-            exact = self._without_room() if eased.status == "unsolved" else eased
+            exact = self.without_room() if eased.status == "unsolved" else eased
             return exact if exact.has_point else eased
         with np.errstate(all="ignore"):
             breaches = np.where(self.is_open, self.model.breaches(nearest.point), 0)

@@ -168,7 +168,7 @@ class FlatModel:
     ) -> Expansion:
         """The terms and slopes of expressions, in which the integers count as constants."""
         roots = [x if isinstance(x, Node) else self.real_node(x) for x in expressions]
-        values = {}
+        values: dict[Node, Floats] = {}
         for variable, value in self.values(point):
             parts = self._parts.of(self.reader.read(variable)).given
             values.update(zip(parts, (value.real, value.imag), strict=False))

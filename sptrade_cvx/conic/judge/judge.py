@@ -92,7 +92,11 @@ class _ModelJudge:
         if done.status == "unsolved":
             return self._undecided(f"No values were found for {left_out}. {done.message}")
         self.notes = [Finding("left out", f"The best values were put in for {left_out}.")]
-        return self._on_point(done.point, least_cost=done.bound)
+        verdict = self._on_point(done.point, least_cost=done.bound)
+        # The room that the completion took must not count against the answer.
+        if verdict.verdict == "invalid" and (exact := completion.without_room()).has_point:
+            return self._on_point(exact.point, least_cost=exact.bound)
+        return verdict
 
     def _on_point(self, point: Floats, least_cost: float = math.inf) -> Verdict:
         self.cost, _ = self.model.evaluate(point)

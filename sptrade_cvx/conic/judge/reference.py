@@ -18,7 +18,7 @@ from ..trusted.compiler.ratios import peel, worst_terms
 from ..trusted.compiler.real_parts import RealParts
 from ..trusted.graph.adapter.reader import Reader
 from ..trusted.graph.atoms.linear import InnerOptimum
-from ..trusted.graph.node import Sign
+from ..trusted.graph.node import Sign, postorder
 from .expansion import joined
 from .flat_model import FlatModel
 from .scales import NEGLIGIBLE, Scales, compute_scales, size_of_zero_cost
@@ -255,4 +255,6 @@ def reference_for(
 
 def _cost_is_nonneg(problem: cp.Problem) -> bool:
     sign = Sign.NONPOS if isinstance(problem.objective, cp.Maximize) else Sign.NONNEG
-    return sign in RealParts().of(Reader().read(problem.objective.expr)).filled()[0].sign
+    objective = RealParts().of(Reader().read(problem.objective.expr)).filled()[0]
+    doubtful = (node for node in postorder([objective]) if node.op.assumes_own_sign)
+    return sign in objective.sign and not any(node.op.assumptions(node) for node in doubtful)

@@ -22,15 +22,15 @@ class Ranges(NamedTuple):
     """For each round, the entries that moved a limit: if a lower one, their row, column, value."""
 
 
-@functools.lru_cache(maxsize=1)  # presolve and the first sizes both ask
-def propagate_bounds(program: Program) -> Ranges:
+@functools.lru_cache(maxsize=2)  # presolve and the first sizes both ask
+def propagate_bounds(program: Program, rounds: int = _ROUNDS) -> Ranges:
     """Propagate bounds. The first round finds just the rows with one variable."""
     cones, width = program.cones, program.num_variables
     row, column, a = entries = Inequalities.of(program.rows, cones.signed, cones.num_equations)
     low, high = np.full(width + 1, -np.inf), np.full(width + 1, np.inf)
     low[-1] = high[-1] = 1.0
     rising, reasons = a > 0, []
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         before = np.where(rising, low[column], high[column])
         limit, usable, room = tighten(entries, low, high, snap=_ROUNDING)
         after = np.where(rising, low[column], high[column])

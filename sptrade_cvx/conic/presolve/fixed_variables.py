@@ -22,6 +22,11 @@ class FixVariables(Reduction):
         ranges = propagate_bounds(program)
         if not (fixed := ranges.low == ranges.high).any():
             return None
+        # Those that single rows pin go first. Propagating them would round what a big M leaves.
+        if len(ranges.reasons) > 1:
+            first = propagate_bounds(program, 1)
+            if (first.low == first.high).any():
+                ranges, fixed = first, first.low == first.high
         return cls(program, program.with_fixed(fixed, ranges.low + 0.0), ranges)
 
     def complete_dual(self, y: Array, mu: float) -> Array:

@@ -23,6 +23,8 @@ def choose_pivots(equation: Ints, entry: Ints, weight: Floats) -> Pivots:
 
     An equation that depends on the others gets none.
     """
+    is_usable = np.isfinite(weight) & (weight != 0)  # sizes can overflow
+    equation, entry, weight = equation[is_usable], entry[is_usable], weight[is_usable]
     if not len(weight):
         return []
     largest = np.zeros(equation.max() + 1)

@@ -92,10 +92,10 @@ def dual_witnesses(chain: Chain, y: Array, sizes: Sizes, mu: float) -> Iterator[
     is_fixing = (np.diff(program.rows.indptr) - (program.constants != 0) == 1) & (terms > 0)
     is_fixing[count:] = False
     room = np.maximum(room, np.abs(program.full_dual(np.where(is_fixing, sizes.value / terms, 0))))
-    if not np.isfinite(room).all():
+    if not (np.isfinite(room).all() and 0 < sizes.value < np.inf):
         return
     # Huge multipliers that cancel need as many more bits.
-    largest = (abs(program.own_dual(added)) * terms).max(initial=0.0)
+    largest = np.nanmax(abs(program.own_dual(added)) * terms, initial=0.0)
     plain = _split(lifted, BITS + int(np.log2(np.clip(largest / sizes.value, 1, 1e300))))
     entry = program.row_origin[program.row_of_entry]
     equation = np.append(program.column_origin, ADDED)[program.rows.indices]

@@ -36,7 +36,7 @@ _MOST_EASED_LEAVES = 50  # if all choices are infeasible by a rounding, none wou
 
 
 @dataclass
-class Node:
+class TreeNode:
     """The choices with the integers in a box. ``dual`` proves ``bound``, and the rest is advice."""
 
     box: Box
@@ -45,7 +45,7 @@ class Node:
     estimate: float = -math.inf
     x: Floats | None = None
     sizes: Sizes | None = None
-    branches: "tuple[Split, Node, Node] | None" = None
+    branches: "tuple[Split, TreeNode, TreeNode] | None" = None
     depth: int = 0
 
 
@@ -57,16 +57,16 @@ class BranchAndBound:
     least_denominator: float = 1.0
     of_denominator: bool = False
     """Minimise the denominator instead, only until it is seen to be above 0."""
-    root: Node = field(default_factory=lambda: Node({}))
+    root: TreeNode = field(default_factory=lambda: TreeNode({}))
     best: Incumbent | None = None
     value: float = math.inf
     nodes: int = 0
     saw_point: bool = False
     endless: int | None = None
     """If the search gave up, the column of an integer on which no bound was found."""
-    _waiting: list[tuple[float, int, Node]] = field(default_factory=list)
+    _waiting: list[tuple[float, int, TreeNode]] = field(default_factory=list)
     _pseudo_costs: PseudoCosts = field(default_factory=PseudoCosts)
-    _tried: dict[object, Node] = field(default_factory=dict)
+    _tried: dict[object, TreeNode] = field(default_factory=dict)
     _ray: Witness | None = None
     _eased_leaves: int = 0
 
@@ -94,7 +94,7 @@ class BranchAndBound:
         if not self.of_denominator:
             self.context.progress.bounds = lambda: (self.bound, self.value)
         self._bound(self.root)
-        node: Node | None = self.root
+        node: TreeNode | None = self.root
         while (
             node is not None
             and not self.context.is_late()
@@ -118,7 +118,7 @@ class BranchAndBound:
             node if isinstance(node, Split) else node.dual for node in self.nodes_in_order()
         )
 
-    def nodes_in_order(self) -> Iterator[Node | Split]:
+    def nodes_in_order(self) -> Iterator[TreeNode | Split]:
         """The splits and the leaves. A node that needs no more work is a leaf."""
         waiting = [self.root]
         while waiting:
@@ -130,7 +130,7 @@ class BranchAndBound:
             else:
                 yield node
 
-    def _gives_up(self, node: Node) -> bool:
+    def _gives_up(self, node: TreeNode) -> bool:
         """Integers without bounds can be split for ever. With no time limit, the search ends."""
         is_long = (
             node.depth > _MOST_DEPTH + len(self.context.checker.ranges) or self.nodes > _MOST_NODES
@@ -144,17 +144,17 @@ class BranchAndBound:
         low, high, *_ = propagate_bounds(relaxation(self.program, {}))
         return [j for j in self.program.form.integers if not high[j] - low[j] < math.inf]
 
-    def _free(self, node: Node) -> list[int]:
+    def _free(self, node: TreeNode) -> list[int]:
         """The integers that the node has not fixed."""
         ranges = self.context.checker.ranges | node.box
         return [column for column, (low, high) in ranges.items() if low < high]
 
-    def _ranges(self, node: Node, free: list[int]) -> Floats:
+    def _ranges(self, node: TreeNode, free: list[int]) -> Floats:
         """Their least values, and their greatest."""
         ranges = self.context.checker.ranges | node.box
         return np.array([ranges[column] for column in free], dtype=float).T
 
-    def _round(self, node: Node, free: list[int]) -> None:
+    def _round(self, node: TreeNode, free: list[int]) -> None:
         """Try the nearest choice. If the relaxation was that choice, bound it again closely."""
         if node.x is None:
             return
@@ -162,11 +162,11 @@ class BranchAndBound:
         whole = np.abs(node.x[free] - nearest).max() < _NEARLY_WHOLE
         if whole or self.nodes % _ROUND_EVERY == 1:
             choice = {j: (int(value), int(value)) for j, value in zip(free, nearest, strict=True)}
-            self._bound(Node(node.box | choice, node.dual, sizes=node.sizes))
+            self._bound(TreeNode(node.box | choice, node.dual, sizes=node.sizes))
         if whole or node.estimate >= self.cutoff - _ROUGH * abs(self.cutoff):
             self._bound(node)
 
-    def _split(self, node: Node, free: list[int]) -> list[Node]:
+    def _split(self, node: TreeNode, free: list[int]) -> list[TreeNode]:
         """The open children, the more promising one first."""
         low, high = self._ranges(node, free)
         x = np.clip(0.5 if node.x is None else node.x[free], low, high)
@@ -178,7 +178,7 @@ class BranchAndBound:
         place = self._pseudo_costs.choose(free, x - below)
         split = Split(free[place], int(below[place]))
         down, up = (
-            Node(box, node.dual, estimate=node.estimate, sizes=node.sizes, depth=node.depth + 1)
+            TreeNode(box, node.dual, estimate=node.estimate, sizes=node.sizes, depth=node.depth + 1)
             for box in self.context.checker.halves(node.box, split)
         )
         node.branches = split, down, up
@@ -188,7 +188,7 @@ class BranchAndBound:
             self._pseudo_costs.learn(split.column, side, x[place] - split.at, gain)
         return sorted((c for c in (down, up) if c.bound < self.cutoff), key=lambda c: c.estimate)
 
-    def _bound(self, node: Node) -> None:
+    def _bound(self, node: TreeNode) -> None:
         """Solve the node's relaxation for its bound, and at a leaf for a point too."""
         self._adopt(node, node.dual)
         if is_leaf := not self._free(node):
@@ -207,7 +207,7 @@ class BranchAndBound:
         if found.seems_unbounded and not is_leaf and self.program.form.integers:
             self._steer_to_any_point(node, found)
 
-    def _steer_to_any_point(self, node: Node, found: Incumbent) -> None:
+    def _steer_to_any_point(self, node: TreeNode, found: Incumbent) -> None:
         """An unbounded relaxation has no optimum to round. With a ray, any whole point will do."""
         if node is self.root and not (self.of_denominator or self.program.form.worst_of):
             level = relaxation(self.program, dict.fromkeys(self.program.form.booleans, (0, 0)))
@@ -219,7 +219,7 @@ class BranchAndBound:
             )
             node.x = optimise(self.context, chain, goal, None, Fallbacks(())).x
 
-    def _solve(self, node: Node, is_leaf: bool) -> list[Incumbent]:
+    def _solve(self, node: TreeNode, is_leaf: bool) -> list[Incumbent]:
         form, cutoff = self.context.checker.form, self.cutoff
         program = relaxation(self.program, node.box)
 
@@ -249,7 +249,7 @@ class BranchAndBound:
             self.value = min(self.value, 0.0)
         return [found]
 
-    def _adopt(self, node: Node, dual: Dual | None) -> None:
+    def _adopt(self, node: TreeNode, dual: Dual | None) -> None:
         """Give the node these multipliers, if they prove more than its own."""
         bound = self.context.checker.bound(
             dual, node.box, self.least_denominator, of_denominator=self.of_denominator

@@ -11,7 +11,7 @@ from ..trusted.checker.form import Dual, Split, Tree
 from ..trusted.compiler.claims import described
 from ..trusted.compiler.compiled import CompiledProblem
 from ..trusted.graph.model import Constraint
-from .branch_and_bound import BranchAndBound, Node
+from .branch_and_bound import BranchAndBound, TreeNode
 from .context import Context
 from .infeasibility import find_farkas_certificate
 from .pipeline import Fallbacks
@@ -61,7 +61,7 @@ def name_conflict(
 
 
 def _prove_with_fewer_rows(
-    node: Node | Split, fewer: Program, context: Context, sizes: Sizes
+    node: TreeNode | Split, fewer: Program, context: Context, sizes: Sizes
 ) -> Dual | Split | None:
     if isinstance(node, Split):
         return node

@@ -65,7 +65,8 @@ def _splits_into_cliques(program: Program, dense: int) -> bool:
     cones, is_used = program.cones, np.diff(program.rows.indptr) > 0
     clique = max(cone.largest_clique(used) for cone, used in cones.split(is_used))
     is_worth_it = _QUICK_DENSE_ROWS < clique <= min(dense / 2, _SLOW_DENSE_ROWS)
-    return is_worth_it and len(np.unique(program.rows[cones.num_linear :].indices)) > clique
+    variables = np.unique(program.rows[cones.num_linear :].indices)
+    return bool(is_worth_it and len(variables) > clique)
 
 
 def solve(

@@ -50,8 +50,9 @@ def search_for_evidence(
             raise
         reason = messages.INTERRUPTED
     best, denominator = search.best, floor.tree() if floor else (None,)
+    point, ray = (best.point, best.ray) if best else (None, None)
     return SearchResult(
-        Evidence(search.tree(), denominator, best and best.point, best and best.ray, floors),
+        Evidence(search.tree(), denominator, point, ray, floors),
         reason,
         y=best.y if best else None,
         terms=best.terms if best else 0.0,
@@ -71,7 +72,8 @@ def _likely_obstacle(compiled: CompiledProblem, search: BranchAndBound) -> str:
     """What keeps the gap open, if it is open and the search has met a known cause."""
     best, form = search.best, compiled.form
     if best and best.point and best.null_direction is not None:
-        if sentence := describe_shift(compiled, best.point.high, best.null_direction):
+        sentence = describe_shift(compiled, best.point.high, best.null_direction)
+        if sentence:
             return sentence
     if best and best.point and best.has_only_signs:
         return messages.ONLY_SIGNS

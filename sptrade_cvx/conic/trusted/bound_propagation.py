@@ -38,7 +38,7 @@ class Inequalities(NamedTuple):
     def without(self, dropped: Ints, count: int) -> "Inequalities":
         """Without these rows, of a matrix that has ``count``."""
         is_kept = ~np.isin(self.row % max(count, 1), dropped)
-        return Inequalities(*(array[is_kept] for array in self))
+        return Inequalities(self.row[is_kept], self.column[is_kept], self.coefficient[is_kept])
 
 
 class Round(NamedTuple):

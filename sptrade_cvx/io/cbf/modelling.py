@@ -11,6 +11,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse
 
+from ...common.labels import labelled
 from ...conic.trusted.bound_propagation import Inequalities, proven_ranges
 from .problem import CbfCone, CbfProblem, svec_places, triangle_order, triangle_places
 
@@ -42,12 +43,12 @@ def as_problem(instance: CbfProblem) -> cp.Problem:
         part = matrix[rows]
         return sum(part[:, columns] @ variable for variable, columns in variables) + constants[rows]
 
-    constraints = [(X >> 0).set_label(f"the matrix {X.name()}") for X in matrices]
+    constraints = [labelled(X >> 0, f"the matrix {X.name()}") for X in matrices]
     for name, rows, exponents in groups:
         if name in ("PSD", "SVECPSD"):
             for block in rows.T:
                 label = f"the semidefinite block of size {triangle_order(len(block))}"
-                constraints += (c.set_label(label) for c in _semidefinite(name, block, affine))
+                constraints += (labelled(c, label) for c in _semidefinite(name, block, affine))
             continue
         if name in _SIGNS:
             entries = [affine(rows[0])]
@@ -58,7 +59,7 @@ def as_problem(instance: CbfProblem) -> cp.Problem:
                 tail = rows[heads:]
                 entries.append(affine(tail.ravel()).reshape(tail.shape, order="C"))
         for constraint in _constraints(name, entries, exponents):
-            constraints.append(constraint.set_label(f"the {name} cones"))
+            constraints.append(labelled(constraint, f"the {name} cones"))
     cost = sum(instance.cost[columns] @ variable for variable, columns in variables)
     sense = cp.Maximize if instance.maximise else cp.Minimize
     return cp.Problem(sense(cost + instance.offset), constraints)

@@ -18,7 +18,7 @@ NOBODY = -1
 HALF = Fraction(1, 2)
 
 
-class Block(NamedTuple):
+class ConeBlock(NamedTuple):
     """Cones of one kind and one size."""
 
     kind: str
@@ -57,7 +57,7 @@ class ConeBuilder:
         self.one = Affine(self.tape, np.array(ONE))
         """What every constant is a multiple of. Inside a perspective it is the scale."""
         self.owner = NOBODY
-        self.blocks: list[Block] = []
+        self.blocks: list[ConeBlock] = []
         self.booleans: list[int] = []
         self.integers: list[int] = []
         """Both hold columns."""
@@ -77,7 +77,7 @@ class ConeBuilder:
         return self._marked(shape, self.integers)
 
     def constant(self, values: Array) -> Affine:
-        return self.one * values
+        return self.one.times(values)
 
     def zeros(self, shape: tuple[int, ...]) -> Affine:
         return Affine(self.tape, np.full(shape, ZERO))
@@ -139,7 +139,7 @@ class ConeBuilder:
 
     def _add(self, kind: str, entries: Ints, parameter: Any = None) -> None:
         if entries.size:
-            self.blocks.append(Block(kind, entries, self.owner, parameter))
+            self.blocks.append(ConeBlock(kind, entries, self.owner, parameter))
 
     def _marked(self, shape: tuple[int, ...], columns: list[int]) -> Affine:
         first, new = self.tape.width, self.variable(shape)

@@ -34,14 +34,14 @@ _LEAST_EIGENVALUES = (
     2.0**-12,
     2.0**-16,
 )  # those that are tried, with a diagonal of 1
-_LARGEST_SHARE = 2.0**-37
+_LARGEST_SHARE = 2.0**-38
 _MOST_OPERATIONS = 100_000  # of an elimination in fractions
 
 
 class SparseRows(NamedTuple):
     """A matrix as its entries, which may be exact numbers."""
 
-    count: int
+    height: int
     row: Array
     column: Array
     value: Array
@@ -179,7 +179,7 @@ def _residual(matrix: Any, factor: Any, negative: Any = None) -> float:
     products = abs(leading).T @ abs(rest) + abs(rest).T @ abs(factor)
     rounding = _ROUNDING * (_norm(first) + (factor.shape[0] + 4) * _norm(products))
     left = first - second
-    return (_norm(left / 2 + left.T / 2) + rounding + _UNDERFLOW) * (1 + _ROUNDING)
+    return float((_norm(left / 2 + left.T / 2) + rounding + _UNDERFLOW) * (1 + _ROUNDING))
 
 
 def _norm(matrix: Any) -> float:

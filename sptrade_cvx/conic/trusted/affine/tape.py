@@ -20,7 +20,7 @@ ZERO, ONE = 0, 1
 _PLUS, _MINUS = 0, 1  # the places of the weights 1 and -1
 
 
-class Links(NamedTuple):
+class TapeLinks(NamedTuple):
     """Each says that the entry ``target`` has the term ``weights[weight]`` times ``source``."""
 
     target: Ints
@@ -38,7 +38,7 @@ class Tape:
         self.weights: list[Array] = [np.array([1.0, -1.0])]
         """Vectors of doubles or of exact numbers, which are counted through in turn."""
         self._weight_count = 2
-        self._links: list[Links] = []
+        self._links: list[TapeLinks] = []
         self._single_links: list[tuple[int, int, int]] = []  # a loop's scalars are quicker so
 
     def blank(self, shape: tuple[int, ...]) -> "Affine":
@@ -66,11 +66,11 @@ class Tape:
         shape = np.broadcast(target, source, places).shape
         links = np.empty((3, *shape), np.intp)
         links[0], links[1], links[2] = target, source, places
-        self._links.append(Links(*links.reshape(3, -1)))
+        self._links.append(TapeLinks(*links.reshape(3, -1)))
 
-    def links(self) -> Links:
-        singles = Links(*np.array(self._single_links, np.intp).reshape(-1, 3).T)
-        return Links(*map(np.concatenate, zip(singles, *self._links, strict=True)))
+    def links(self) -> TapeLinks:
+        singles = TapeLinks(*np.array(self._single_links, np.intp).reshape(-1, 3).T)
+        return TapeLinks(*map(np.concatenate, zip(singles, *self._links, strict=True)))
 
     def _keep(self, weights: Array) -> Ints:
         """The place of each weight. One that NumPy only repeats along an axis is kept once."""
@@ -129,6 +129,9 @@ class Affine:
         return weighted_sum([(-1, self)])
 
     def __mul__(self, weights: Array) -> "Affine":
+        return self.times(weights)
+
+    def times(self, weights: Array) -> "Affine":
         """Entry by entry, with constants."""
         shape = self.shape
         if np.ndim(weights) and weights.shape != shape:
@@ -136,8 +139,6 @@ class Affine:
         product = self.tape.blank(shape)
         self.tape.link(product.entries, self.entries, weights)
         return product
-
-    __rmul__ = __mul__
 
     def sum(self) -> "Affine":
         """Along the first axis."""

@@ -74,7 +74,7 @@ class Checker:
         """Two boxes that together hold every whole number of this one."""
         column, at = split
         low, high = box.get(column) or self.ranges.get(column, (0, 0))
-        if not low <= at < high:
+        if not (isinstance(at, int) and low <= at < high):
             raise CertificateError("a split is not within the range of an integer")
         return box | {column: (low, at)}, box | {column: (at + 1, high)}
 
@@ -173,10 +173,10 @@ class Checker:
         x, s = _enclose(form.matrix, witness, [constant], self.is_overdue)
         if not all(x[column] == 0 or x[column] == int(constant) for column in self.form.booleans):
             raise CertificateError("a boolean is not 0 or 1 at its point")
-        breaches = {i: abs(s[i]) for i in range(cones.zero) if not s[i] == 0}  # noqa: SIM201
-        breaches |= {
-            i: -s[i] for i in range(cones.zero, cones.zero + cones.nonneg) if not s[i] >= 0
-        }
+        equations, inequalities = range(cones.zero), range(cones.zero, cones.zero + cones.nonneg)
+        # A ball that holds 0 is neither equal to it nor unequal.
+        breaches = {i: abs(s[i]) for i in equations if not s[i] == 0}  # noqa: SIM201
+        breaches |= {i: -s[i] for i in inequalities if not s[i] >= 0}
         if breaches:
             allowed = allowed_breaches(self.form, _rounded(x)).tolist()
             if not all(arb(breach) <= allowed[i] for i, breach in breaches.items()):
@@ -190,7 +190,7 @@ class Checker:
         form, witness = self.form, dual.multipliers
         if dual.ratio is not None and not math.isfinite(dual.ratio):
             raise CertificateError("a ratio is not finite")
-        # The weights of the objective and the denominator follow y, as their rows do in ``ConicForm.matrix``.
+        # The weights of the objective and the denominator follow y, as in ``form.matrix``.
         weights = (0.0, 0.0) if dual.ratio is None else (-1.0, dual.ratio)
         if of_denominator and dual.ratio is not None:
             weights = 0.0, -1.0
@@ -225,6 +225,9 @@ def _enclose(
     """Enclosures of v = (the witness's vector, corrected; tail), and of ``matrix @ v``."""
     length = matrix.high.shape[1] - len(tail)
     _freeze(witness.high, witness.low, *(witness.projection or ()))
+    doubles = [witness.high, witness.low, *(witness.projection or ())[1:]]
+    if not all(array.dtype == np.float64 for array in doubles):
+        raise CertificateError("a vector is not one of doubles")
     if not all(part.shape == (length,) and np.isfinite(part).all() for part in witness[:2]):
         raise CertificateError(f"a vector does not have {length} finite entries")
     if witness.projection is None:

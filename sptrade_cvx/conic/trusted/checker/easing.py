@@ -24,7 +24,7 @@ def allowed_breaches(form: ConicForm, x: Floats) -> Floats:
     is_demand = (signed < 0) | ((signed > 0) & (np.arange(count) < form.cones.zero))
     counted = np.minimum(abs(x), _FARTHEST * _sizes(terms.tocoo(), constants, is_demand))
     allowed = np.nan_to_num(EASE * (terms @ counted + constants), posinf=0.0)
-    return np.where(constants > 0, np.minimum(allowed, SLIGHT * constants), allowed)
+    return np.asarray(np.where(constants > 0, np.minimum(allowed, SLIGHT * constants), allowed))
 
 
 def _sizes(terms: scipy.sparse.coo_array, constants: Floats, is_demand: Floats) -> Floats:

@@ -10,7 +10,7 @@ from flint import fmpq
 
 from ....common.arrays import Floats, Ints
 from ....common.errors import InputError
-from ..affine.builder import Block, ConeBuilder
+from ..affine.builder import ConeBlock, ConeBuilder
 from ..affine.double_double import Balls
 from ..affine.substitution import ExactNumbers, Substitution, Terms
 from ..affine.tape import Affine, concatenate
@@ -62,7 +62,7 @@ def assemble(builder: ConeBuilder, objective: Affine, denominator: Affine | None
     return Assembly(form, entries, owners.astype(np.intp), substitution)
 
 
-def _cones(blocks: Sequence[Block]) -> Cones:
+def _cones(blocks: Sequence[ConeBlock]) -> Cones:
     by_kind = {kind: [block for block in blocks if block.kind == kind] for kind in _KINDS}
     zero, nonneg, exp = (sum(len(block.entries) for block in by_kind[k]) for k in _KINDS[:3])
     return Cones(
@@ -76,7 +76,7 @@ def _cones(blocks: Sequence[Block]) -> Cones:
     )
 
 
-def _with_norms_rotated(builder: ConeBuilder) -> list[Block]:
+def _with_norms_rotated(builder: ConeBuilder) -> list[ConeBlock]:
     """|w| <= t is |w|² <= t t, and |(d, w)| <= t is |w|² <= (t + d) (t - d).
 
     The second suits a cone whose t and d are the sum and the difference of two factors. It gives
@@ -98,10 +98,10 @@ def _with_norms_rotated(builder: ConeBuilder) -> list[Block]:
         if is_product.any():
             bound, first, rest = rows[is_product, :1], rows[is_product, 1:2], rows[is_product, 2:]
             cones = concatenate([bound + first, bound - first, rest], axis=1)
-            blocks.append(Block("quadratic", cones.entries, block.owner))
+            blocks.append(ConeBlock("quadratic", cones.entries, block.owner))
         if not is_product.all():
             cones = concatenate([rows[~is_product, :1], rows[~is_product]], axis=1)
-            blocks.append(Block("quadratic", cones.entries, block.owner))
+            blocks.append(ConeBlock("quadratic", cones.entries, block.owner))
     return blocks
 
 

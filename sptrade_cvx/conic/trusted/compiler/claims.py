@@ -9,14 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....common.arrays import Floats
+from ....common.arrays import Bools, Floats
 from ....common.trusted.balls import precision
 from ..affine.arithmetic import BITS
 from ..checker.bases import plain_multipliers
 from ..checker.bounds import Bounds, proven
 from ..checker.form import Dual, Evidence, Witness
 from ..graph.atoms.elementwise import Atom
-from ..graph.atoms.linear import Promise
 from ..graph.atoms.matrices import DEFINITE
 from ..graph.evaluation import Evaluation, enclosure
 from ..graph.model import Constraint
@@ -42,7 +41,7 @@ _MISCOMPILED = (
 )
 
 
-class Claim(NamedTuple):
+class ProvenClaim(NamedTuple):
     bounds: Bounds
     evidence: Evidence
     """The part of the evidence that stands."""
@@ -55,16 +54,16 @@ class Claim(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def claim_from(compiled: CompiledProblem, evidence: Evidence) -> Claim:
+def claim_from(compiled: CompiledProblem, evidence: Evidence) -> ProvenClaim:
     """Raises ``CertificateError`` if the checker refuses any of the evidence."""
     if not all(shortfall.is_rounding for shortfall in compiled.unbounded_shortfalls):
         evidence = evidence._replace(tree=(None,))  # the form is then no relaxation of the model
     bounds = proven(compiled.form, evidence, compiled.checker)
     _require_idle_symmetry(compiled, evidence)
     if evidence.point is None or not bounds.has_point:
-        return Claim(bounds, evidence)
+        return ProvenClaim(bounds, evidence)
 
-    def without_point(fault: str) -> Claim:
+    def without_point(fault: str) -> ProvenClaim:
         rest = evidence._replace(point=None, ray=None)
         return claim_from(compiled, rest)._replace(fault=fault)
 
@@ -79,15 +78,15 @@ def claim_from(compiled: CompiledProblem, evidence: Evidence) -> Claim:
 
     x = compiled.checker.solution(evidence.point)
     if not bounds.strict:
-        as_data = compiled.at(x, tolerance=_DATA_ROUNDING, trusts_whole_numbers=True)
+        as_data = compiled.at(x, blank=Evaluation((), _DATA_ROUNDING, trusts_whole_numbers=True))
         if broken := next(_broken_constraints(compiled, as_data), None):
             return without_point(_NOT_ROUNDING.format(described(compiled, broken)))
     at = compiled.at(x, _errors(x, evidence.point))
     if part := _disagreement(compiled, at, bounds):
         nothing = Evidence()
-        return Claim(proven(compiled.form, nothing), nothing, fault=_MISCOMPILED.format(part))
+        return ProvenClaim(proven(compiled.form, nothing), nothing, fault=_MISCOMPILED.format(part))
     value = float(at[compiled.written.objective].value.real.item())
-    return Claim(bounds, evidence, x, min(max(value, bounds.lower), bounds.upper))
+    return ProvenClaim(bounds, evidence, x, min(max(value, bounds.lower), bounds.upper))
 
 
 def described(compiled: CompiledProblem, constraint: Constraint) -> str:
@@ -97,7 +96,7 @@ def described(compiled: CompiledProblem, constraint: Constraint) -> str:
     )
 
 
-def binding_share(compiled: CompiledProblem, y: Floats, rows: Floats) -> float:
+def binding_share(compiled: CompiledProblem, y: Floats, rows: Bools) -> float:
     """The most that the marked rows carry of any variable's dual equation."""
     sizes = abs(compiled.form.rows)
     shares = (abs(y) * rows) @ sizes / (abs(y) @ sizes + abs(compiled.form.objective))
@@ -117,13 +116,12 @@ def _require_idle_symmetry(compiled: CompiledProblem, evidence: Evidence) -> Non
 
 def _unproven_assumptions(compiled: CompiledProblem) -> Iterator[tuple[Node, Node]]:
     """Each atom whose cones are right only where some expression is not negative, with that."""
-    model, ratio = compiled.convex.model, compiled.convex.ratio
-    nodes = model.nodes if ratio is None else [*model.nodes, *postorder([ratio.denominator])]
+    nodes = compiled.stand_ins
     atoms = [node for node in nodes if isinstance(node.op, Atom) and not node.is_constant]
-    if any(isinstance(node.op, Promise) for node in nodes):  # only an atom can rest on a sign
-        under = postorder(argument for atom in atoms for argument in atom.args)
-        atoms += [node for node in under if isinstance(node.op, Promise)]
-    assumed = [(atom, x) for atom in atoms for x in atom.op.assumptions(atom)]
+    under = postorder((x for atom in atoms for x in atom.args), (), lambda node: node.is_constant)
+    relying = [atom for atom in atoms if not atom.op.assumes_own_sign]
+    relying += [node for node in under if node.op.assumes_own_sign and not node.is_constant]
+    assumed = [(node, x) for node in relying for x in node.op.assumptions(node)]
     for atom, expression in [*assumed, *compiled.convex.assumptions]:
         if not never_negative(expression):
             yield atom, expression

@@ -158,8 +158,10 @@ def _quotients(
     for division in convex.divisions:
         curvature, definitions = division.ratio.curvature, rows_of(division.definition)
         for entry, row in enumerate(rows_of(division.row).tolist()):
-            above = division.numerator and columns[division.numerator][entry]
+            above = columns[division.numerator][entry] if division.numerator else None
             below = columns[division.denominator][entry]
-            sign = division.signs[entry] if curvature else signs.of(definitions[entry], below)
+            sign = division.signs[entry]
+            if not curvature:
+                sign = max(sign, signs.of(definitions[entry], below))
             quotients.append(Quotient(row, above, below, curvature, int(sign)))
     return tuple(quotients)

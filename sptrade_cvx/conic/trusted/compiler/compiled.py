@@ -67,9 +67,11 @@ class CompiledProblem:
             values[node] = node.op.from_free_entries(node.shape, x[own.start : own.stop])
         return values
 
-    def at(self, x: Floats, error: Floats | None = None, **options: Any) -> Evaluation:
-        """Both models at a point of the form. ``options`` are for the ``Evaluation``."""
-        at = Evaluation(**{"tolerance": TOLERANCE} | options)
+    def at(
+        self, x: Floats, error: Floats | None = None, blank: Evaluation | None = None
+    ) -> Evaluation:
+        """Both models at a point of the form. A ``blank`` evaluation may bring its own settings."""
+        at = blank or Evaluation(tolerance=TOLERANCE)
         errors = {} if error is None else self.variable_values(error)
         for node, value in self.variable_values(x).items():
             at.give(node, value, errors.get(node))

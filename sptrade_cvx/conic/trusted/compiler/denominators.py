@@ -49,7 +49,7 @@ class DenominatorSigns:
 
 
 def _matrix_variables(form: ConicForm, lengths: Ints) -> list[tuple[Any, ...]]:
-    """For each semidefinite cone whose rows are variables: the columns, their factors and places."""
+    """For each semidefinite cone of plain variables: their columns, factors and places."""
     rows, cones, found, stop = form.rows, form.cones, [], len(lengths)
     orders = [(n, 0) for n in cones.psd] + [(n, n) for n in cones.hermitian]
     for order, imaginary_order in reversed(orders):

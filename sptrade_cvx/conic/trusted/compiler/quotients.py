@@ -7,6 +7,7 @@ checker states a level.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,9 +21,18 @@ from ..graph.atoms.leaves import Variable, constant
 from ..graph.atoms.linear import broadcast, divide, multiply, negate, subtract
 from ..graph.atoms.relations import AtMost, Equal, at_most, equal
 from ..graph.model import Constraint, Model
-from ..graph.node import Node
+from ..graph.node import Node, Sign
 from ..graph.ranges import Intervals, never_negative
-from .ratios import NEGATION, Ratio, Step, Steps, as_ratio, limited_arguments, peel, worst_terms
+from .ratios import (
+    NEGATION,
+    ExactStep,
+    Ratio,
+    Steps,
+    as_ratio,
+    limited_arguments,
+    peel,
+    worst_terms,
+)
 from .validation import NotConvexError, require_convex
 
 _INVERSES: dict[str, Any] = {
@@ -88,7 +98,7 @@ class _Restating:
 
     def with_objective(self) -> ConvexModel:
         maximise = self.model.maximise
-        inner, is_reversed, steps = self.model.objective, False, list[Step]()
+        inner, is_reversed, steps = self.model.objective, False, list[ExactStep]()
         while True:
             goal = negate(inner) if is_reversed else inner
             outer = (NEGATION, *steps) if is_reversed else tuple(steps)
@@ -107,7 +117,7 @@ class _Restating:
                 if argument.is_concave and not is_evident:
                     self._require(at_most(constant(0.0), argument))
                 if is_evident or argument.is_concave:
-                    own.insert(1 if own[0].name == "plus" else 0, Step("nonneg"))
+                    own.insert(1 if own[0].name == "plus" else 0, ExactStep("nonneg"))
             self.assumptions += [(inner, argument) for argument in peeled.arguments]
             inner, steps, is_reversed = (
                 peeled.inner,
@@ -124,7 +134,7 @@ class _Restating:
         limit, side = node.args if is_floor else node.args[::-1]
         if not limit.is_constant:
             return False
-        steps, assumptions = tuple[Step, ...](), []
+        steps, assumptions = tuple[ExactStep, ...](), []
         while True:
             terms, peeled = _limited_terms(side, is_floor, is_equation), peel(side)
             # The 1 in log(1 + ratio) moves to the limit too. Multiplied out, it would cancel.
@@ -162,7 +172,9 @@ class _Restating:
         return True
 
     def _of_one_ratio(self, ratio: Ratio, outer: Steps) -> ConvexModel:
-        is_signed = ratio.curvature < 0 and never_negative(ratio.denominator, self._stated)
+        is_signed = (
+            ratio.curvature < 0 and Sign.NONNEG in self._intervals.of(ratio.denominator).sign
+        )
         if is_signed:
             self._require(at_most(constant(0.0), ratio.denominator))
         finished = self._finished(ratio.numerator, outer)
@@ -177,12 +189,13 @@ class _Restating:
         return self._finished(constant(0.0), outer)
 
     def _divide(self, ratio: Ratio, d: Node, row: Node, **more: Any) -> None:
-        below, signs = ratio.denominator, np.full(ratio.denominator.size, -1)
-        if ratio.curvature == 0:  # then the form's own rows show its sign
-            definition = equal(d, below)
+        below = ratio.denominator
+        if ratio.curvature == 0:  # the form's own rows may show more of its sign
+            definition, least = equal(d, below), self._intervals.stated_floor(below)
         else:
             definition = at_most(below, d) if ratio.curvature > 0 else at_most(d, below)
-            signs = np.sign(Intervals(self._stated).of(below).low).astype(np.intp).ravel(order="F")
+            least = self._intervals.of(below).low
+        signs = np.sign(least).astype(np.intp).ravel(order="F")
         self.divisions.append(division := Division(ratio, d, definition, signs, row, **more))
         self.constraints.append(Constraint(row, division.number, dual_unit=0))
         self._require(definition)
@@ -192,9 +205,9 @@ class _Restating:
     def _require(self, constraint: Node) -> None:
         self.constraints.append(Constraint(constraint))
 
-    @property
-    def _stated(self) -> list[Node]:
-        return [each.node for each in self.model.constraints]
+    @cached_property
+    def _intervals(self) -> Intervals:
+        return Intervals(each.node for each in self.model.constraints)
 
     def _finished(self, objective: Node, outer: Steps) -> ConvexModel:
         added = [v for each in self.divisions for v in (each.numerator, each.denominator) if v]

@@ -13,7 +13,7 @@ from ..checker.monotone import is_decreasing
 from ..graph.atoms import linear
 from ..graph.atoms.elementwise import Exp, Log, Log1p, Logistic, Maximum, Minimum, Power
 from ..graph.atoms.leaves import constant, exact_constant
-from ..graph.atoms.linear import Selection, add, broadcast, divide, multiply, negate, reshape
+from ..graph.atoms.linear import EntrySelection, add, broadcast, divide, multiply, negate, reshape
 from ..graph.atoms.reductions import Max, Min
 from ..graph.node import Curvature, Node, Shape, Sign
 from ..graph.ranges import never_negative
@@ -46,7 +46,7 @@ class Ratio(NamedTuple):
         return is_usual or (bool(below.curvature) and _is_negated(top))
 
 
-class Step(NamedTuple):
+class ExactStep(NamedTuple):
     """A monotone function, as in the checker's ``MonotoneStep``, with its exact constant."""
 
     name: str
@@ -61,7 +61,7 @@ class Step(NamedTuple):
         return MonotoneStep(self.name, ball.high.item(), radius and np.nextafter(radius, np.inf))
 
 
-Steps = tuple[Step, ...]
+Steps = tuple[ExactStep, ...]
 """Each applies to the result of the one before."""
 
 
@@ -78,14 +78,14 @@ class Peeled(NamedTuple):
         return sum(is_decreasing(step.enclosed) for step in self.steps) % 2 == 1
 
 
-NEGATION = Step("times", constant(-1.0))
-_PLUS_ONE = Step("plus", constant(1.0))
+NEGATION = ExactStep("times", constant(-1.0))
+_PLUS_ONE = ExactStep("plus", constant(1.0))
 _FIXED_STEPS: dict[type, Steps] = {
     linear.Negate: (NEGATION,),
-    Exp: (Step("exp"),),
-    Log: (Step("log"),),
-    Log1p: (_PLUS_ONE, Step("log")),
-    Logistic: (Step("exp"), _PLUS_ONE, Step("log")),
+    Exp: (ExactStep("exp"),),
+    Log: (ExactStep("log"),),
+    Log1p: (_PLUS_ONE, ExactStep("log")),
+    Logistic: (ExactStep("exp"), _PLUS_ONE, ExactStep("log")),
 }
 _OPPOSITES: dict[type, type] = {Max: Min, Min: Max, Maximum: Minimum, Minimum: Maximum}
 
@@ -106,7 +106,11 @@ def _sides(node: Node) -> Ratio | None:
         return None
     if isinstance(op, linear.Sum | linear.Broadcast | linear.Identity) and is_scalar:
         return as_ratio(args[0])
-    if isinstance(op, Selection) and not op.has_zeros() and any(found := list(map(as_ratio, args))):
+    if (
+        isinstance(op, EntrySelection)
+        and not op.has_zeros()
+        and any(found := list(map(as_ratio, args)))
+    ):
         parts = [ratio or Ratio.plain(x) for ratio, x in zip(found, args, strict=True)]
         plain = linear.Identity() if isinstance(op, linear.Promise) else op
         return Ratio(*(Node(plain, side, node.shape) for side in zip(*parts, strict=True)))
@@ -184,15 +188,15 @@ def _steps(node: Node, inner: Node, constants: list[Node | None]) -> Steps:
     if not constants or not all(constants):
         return ()
     if isinstance(op, linear.Add):
-        return tuple(Step("plus", term) for term in constants)
+        return tuple(ExactStep("plus", term) for term in constants)
     if (factor := constants[0]) is None or factor.sign not in (Sign.NONNEG, Sign.NONPOS):
         return ()
     if isinstance(op, linear.Multiply):
-        return (Step("times", factor),)
+        return (ExactStep("times", factor),)
     if isinstance(op, linear.Divide) and inner is node.args[0]:
-        return (Step("over", factor),)
+        return (ExactStep("over", factor),)
     if isinstance(op, linear.Divide) and never_negative(inner):
-        return _power(Fraction(-1)), Step("times", factor)
+        return _power(Fraction(-1)), ExactStep("times", factor)
     return ()
 
 
@@ -222,7 +226,7 @@ def limited_arguments(peeled: Peeled) -> list[Node]:
 
 
 def _are_same(first: Steps, second: Steps) -> bool:
-    def is_same(a: Step, b: Step) -> bool:
+    def is_same(a: ExactStep, b: ExactStep) -> bool:
         if a.name != b.name or a.constant is None or b.constant is None:
             return a == b
         left, right = (as_exact(step.exact_value).item() for step in (a.constant, b.constant))
@@ -239,19 +243,19 @@ def _is_negated(node: Node) -> bool:
         return not _is_negated(node.args[0])
     if isinstance(node.op, linear.Multiply | linear.Divide):
         return _is_negated(node.args[0]) != _is_negated(node.args[1])
-    return isinstance(node.op, Selection) and all(map(_is_negated, node.args))
+    return isinstance(node.op, EntrySelection) and all(map(_is_negated, node.args))
 
 
 def _is_rearrangement(node: Node) -> bool:
     op = node.op
-    is_plain = isinstance(op, Selection) and not isinstance(
+    is_plain = isinstance(op, EntrySelection) and not isinstance(
         op, linear.InnerOptimum | linear.Promise
     )
-    return is_plain and isinstance(op, Selection) and op.keeps_every_entry(node)
+    return is_plain and isinstance(op, EntrySelection) and op.keeps_every_entry(node)
 
 
-def _power(exponent: Fraction) -> Step:
-    return Step("power", exact_constant(exponent))
+def _power(exponent: Fraction) -> ExactStep:
+    return ExactStep("power", exact_constant(exponent))
 
 
 def _uniform(node: Node) -> Node | None:

@@ -7,6 +7,7 @@ import numpy as np
 from ....common.errors import InputError, quoted
 from ..affine.arithmetic import is_sparse
 from ..graph.atoms.leaves import Constant, Undefined, Variable
+from ..graph.atoms.linear import InnerOptimum
 from ..graph.atoms.logic import Logic
 from ..graph.atoms.perspective import Perspective
 from ..graph.atoms.quadratic_form import QuadraticForm
@@ -75,9 +76,11 @@ def _require_plain_perspective(node: Node, inner: list[Node]) -> None:
     for part in inner:
         if part.is_complex:
             raise InputError(f"proofs do not cover complex numbers in `{written(node)}`")
+        if isinstance(part.op, InnerOptimum):
+            raise InputError(f"proofs do not cover the inner problem in `{written(node)}`")
         if isinstance(part.op, Logic):
             raise InputError(f"proofs do not cover logic inside a perspective: `{written(node)}`")
-        if isinstance(part.op, QuadraticForm) and part.curvature and not part.sign:
+        if isinstance(part.op, QuadraticForm) and part.op.assumptions(part):
             raise InputError(
                 f"the quad_form in `{written(node)}` is singular; write it as sum_squares(F @ x)"
             )
@@ -85,11 +88,15 @@ def _require_plain_perspective(node: Node, inner: list[Node]) -> None:
 
 def _cause(node: Node, needed: Curvature, gp: bool) -> str:
     """The smallest expression at fault, found by applying the rules from the top down."""
+    written_part = node
     while step := next(_arguments_at_fault(node, needed), None):
         node, needed = step
+        written_part = node if node.shown is not None else written_part
+    if gp:
+        return f"`{written(written_part)}` cannot stand there"
     if isinstance(node.op, QuadraticForm) and node.args[1].is_constant and not node.curvature:
         return f"the matrix of `{written(node)}` has eigenvalues of both signs"
-    if gp or not node.curvature:
+    if not node.curvature:
         return f"`{written(node)}` cannot stand there"
     found, wanted = (str(curvature.name).lower() for curvature in (node.curvature, needed))
     return f"`{written(node)}` is {found} where it must be {wanted}"

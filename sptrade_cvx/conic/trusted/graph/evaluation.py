@@ -9,6 +9,7 @@ from ....common.errors import InputError
 from ..affine import arithmetic, spectra
 from ..affine.arithmetic import Array, dense, is_sparse, shaped
 from .atoms.leaves import Constant, Variable
+from .atoms.linear import Add
 from .atoms.relations import Estimate, Relation
 from .node import Node, apply_exactly, postorder
 
@@ -39,7 +40,8 @@ class Evaluation:
     ) -> None:
         """``given`` pairs variables, or other nodes, with their values.
 
-        With ``trusts_whole_numbers``, a given number or a constant that is whole has no error.
+        With ``trusts_whole_numbers``, a given number or a constant that is whole has no error,
+        though a sum is still off by a rounding of doubles. So M (1 - b) is exactly 0 at b = 1.
         """
         self.tolerance, self._trusts_whole_numbers = tolerance, trusts_whole_numbers
         self.breaches: list[Breach] = []
@@ -82,6 +84,8 @@ class Evaluation:
         if error is None:
             value, error = self._by_corners(node, value, values, errors)
         error = shaped(error, node.shape)
+        if self._trusts_whole_numbers and isinstance(op, Add):
+            error = error + np.finfo(float).eps * np.nan_to_num(abs(value), posinf=0)
         if op.is_linear:
             return Estimate(value, error)
         return Estimate(value, np.where(np.isinf(value), 0, error + self._rounded(value).error))

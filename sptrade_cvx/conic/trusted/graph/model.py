@@ -13,7 +13,7 @@ class Constraint(NamedTuple):
     number: int = NOBODY
     """The place in the user's list of the constraint that it states, or states a part of."""
     dual_unit: complex = 1
-    """What its multiplier is multiplied by in that constraint's dual. With 0 it has no part there."""
+    """What its multiplier is multiplied by in that constraint's dual. With 0 it is left out."""
 
 
 @dataclass(frozen=True)

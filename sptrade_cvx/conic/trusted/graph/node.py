@@ -79,6 +79,8 @@ class Operator:
     """Whether it is linear in all its arguments together."""
     is_even: ClassVar[bool] = False
     """Whether it depends only on the moduli of its first argument, which may then be complex."""
+    assumes_own_sign: ClassVar[bool] = False
+    """Whether its ``assumptions`` are for its sign, and so matter only under another atom."""
     never_rounds: ClassVar[bool] = False
     """Whether its value on doubles is exact."""
     affine_arguments: ClassVar[int | None] = None

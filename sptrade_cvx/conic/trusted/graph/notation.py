@@ -5,7 +5,7 @@ import numpy as np
 from ..affine import arithmetic
 from .atoms.elementwise import Power
 from .atoms.leaves import Constant
-from .atoms.linear import Add, ComplexPart, Gather, Negate, Product, Selection
+from .atoms.linear import Add, ComplexPart, EntrySelection, Gather, Negate, Product
 from .atoms.reductions import QuadOverLin
 from .atoms.relations import AtMost, Equal
 from .node import Node
@@ -32,7 +32,7 @@ def _visible(node: Node) -> Node:
     """Without what cvxpy or a rewrite adds by itself, such as a change of shape."""
     while True:
         op = node.op
-        is_unnamed = isinstance(op, Selection) and not op.name and _subscript(node) is None
+        is_unnamed = isinstance(op, EntrySelection) and not op.name and _subscript(node) is None
         if node.shown is not None:
             node = node.shown
         elif is_unnamed or (isinstance(op, ComplexPart) and op.name == "conj"):
@@ -60,7 +60,8 @@ def _text(node: Node, depth: int) -> str:
         return f"{_operand(args[0], depth - 1, (Add,))} {op.name} {_operand(args[1], depth - 1)}"
     name = function_name(node)
     if isinstance(op, Power) and name == "power":
-        return f"{_operand(args[0], depth - 1)}**{float(op.exponent):.4g}"
+        exponent = op.exponent_name or f"{float(op.exponent):.4g}"
+        return f"{_operand(args[0], depth - 1)}**{exponent}"
     shown = [_text(argument, depth - 1) for argument in args[:_TERMS]]
     if len(args) > _TERMS:
         shown.append("...")

@@ -56,14 +56,19 @@ class Intervals:
                 self._known[node] = self._narrowed(node, self._by_rule(node))
         return self._known[root]
 
+    def stated_floor(self, node: Node) -> Floats:
+        """The greatest constant that a constraint puts under this very expression."""
+        greatest = np.full(node.shape, -np.inf)
+        for floor in self._floors.get(self._identity(node), []) if self._floors else []:
+            least = _enclosing(floor.exact_value).low
+            greatest = np.fmax(greatest, least.reshape(()) if floor.size == 1 else least)
+        return greatest
+
     def _narrowed(self, node: Node, found: Interval) -> Interval:
         """By the constraints, and with nothing known in place of NaN."""
         whole = np.full(node.shape, np.inf)
         low, high = np.fmax(found.low, -whole), np.fmin(found.high, whole)
-        for floor in self._floors.get(self._identity(node), []) if self._floors else []:
-            least = _enclosing(floor.exact_value).low
-            low = np.fmax(low, least.reshape(()) if floor.size == 1 else least)
-        return Interval(low, high)
+        return Interval(np.fmax(low, self.stated_floor(node)), high)
 
     def _by_rule(self, node: Node) -> Interval:
         op = node.op
@@ -76,6 +81,8 @@ class Intervals:
         args = [self._known[argument] for argument in node.args]
         if isinstance(op, Promise):  # it is not to be believed here
             return args[0]
+        if op.assumes_own_sign and op.assumptions(node):
+            return _of_sign(Sign.UNKNOWN)
         if isinstance(op, Product):
             left, right = args
             return _product(node, left, _reciprocal(right) if isinstance(op, Divide) else right)
@@ -116,7 +123,7 @@ def _operator_key(node: Node) -> Hashable:
     op = node.op
     if isinstance(op, Variable):
         return node
-    fields = dataclasses.fields(op) if dataclasses.is_dataclass(op) else ()
+    fields: Iterable[Any] = dataclasses.fields(op) if dataclasses.is_dataclass(op) else ()
     return type(op), *(_hashable(getattr(op, field.name)) for field in fields if field.compare)
 
 

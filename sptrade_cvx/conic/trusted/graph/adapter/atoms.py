@@ -162,12 +162,11 @@ def _distributed(product: Node, place: int, factor: Node) -> Node:
         return linear.add(*(_distributed(product, place, part) for part in parts))
     if isinstance(op, linear.Negate):
         return negate(_distributed(product, place, parts[0]))
-    for side in {linear.Multiply: (0, 1), linear.Divide: (1,)}.get(type(op), ()):
-        scale, matrix = parts[side], parts[1 - side]
-        if isinstance(scale.op, linear.Broadcast) and matrix.shape == factor.shape:
-            if not scale.args[0].shape:
-                scaled = [_distributed(product, place, matrix), scale.args[0]]
-                return Node(op, scaled, product.shape)
+    if isinstance(op, linear.Multiply | linear.Divide):
+        for matrix, scale in (parts, parts[::-1]) if op is linear.MULTIPLY else [parts]:
+            is_scalar = isinstance(scale.op, linear.Broadcast) and not scale.args[0].shape
+            if is_scalar and matrix.shape == factor.shape:
+                return Node(op, [_distributed(product, place, matrix), *scale.args], product.shape)
     return product.with_args([factor, product.args[1]] if place == 0 else [product.args[0], factor])
 
 
@@ -216,13 +215,9 @@ def _nonneg(reader: "Reader", atom: Any, args: list[Node]) -> Node:
     terms = args[0].args
     if isinstance(args[0].op, linear.Add) and len(terms) == 2 and terms[1].op is linear.NEGATE:
         most, least = terms[0], terms[1].args[0]
-        if isinstance(most.op, reductions.Max) and isinstance(least.op, reductions.Min):
-            if (
-                most.args == least.args
-                and most.op.axis == least.op.axis
-                and most.shape == least.shape
-            ):
-                return Node(reductions.Spread(most.op.axis), most.args, atom.shape)
+        first, second = ((x.args, x.shape, getattr(x.op, "axis", None)) for x in (most, least))
+        if first == second and isinstance(most.op, reductions.Max) and least.op.name == "min":
+            return Node(reductions.Spread(most.op.axis), most.args, atom.shape)
     return Node(linear.Promise(Sign.NONNEG), args, atom.shape)
 
 
@@ -245,7 +240,8 @@ def _power(reader: "Reader", atom: Any, args: list[Node]) -> Node:
         given = getattr(atom, "_p_orig", None)
         exact = as_fraction(given if isinstance(given, Fraction) else exponent)
         is_squaring = exact.numerator.bit_count() == 1 and type(atom).__name__ != "Power"
-        return Node(elementwise.Power(exact, not is_squaring), args, atom.shape)
+        name = reader.read(atom.p).op.name
+        return Node(elementwise.Power(exact, not is_squaring, name), args, atom.shape)
     if any(not node.is_constant and node.op.domain(node) for node in postorder(args)):
         refusal = "cvxpy takes `{text}` for 1 outside its domain too; write 1"
         shown = Node(elementwise.Power(Fraction(0)), args, atom.shape)
@@ -330,14 +326,14 @@ def _partial_optimum(reader: "Reader", atom: Any, args: list[Node]) -> Node:
 
 def read_undefined(atom: Any, args: list[Node], refusal: str = Undefined.refusal) -> Node:
     """On constants, such an atom stands for the number that cvxpy works out for it."""
-    name, numeric = _snake_case(type(atom).__name__), getattr(atom, "numeric", None)
+    name, numeric = snake_case(type(atom).__name__), getattr(atom, "numeric", None)
     node = Node(Undefined(name, refusal, numeric), args, atom.shape, atom)
     if args and all(argument.is_constant for argument in args) and atom.value is not None:
         return constant(np.reshape(dense(atom.value), atom.shape), shown=node)
     return node
 
 
-def _snake_case(name: str) -> str:
+def snake_case(name: str) -> str:
     words = "".join(f"_{letter.lower()}" if letter.isupper() else letter for letter in name)
     return {"supp_func_atom": "suppfunc"}.get(words.lstrip("_"), words.lstrip("_"))
 

@@ -259,6 +259,8 @@ class Power(Elementwise):
     exponent: Fraction
     may_assume_nonneg_base: bool = False
     """Whether an even power of a convex base counts as rising, as it mostly does in cvxpy."""
+    exponent_name: str = ""
+    """If the exponent is a parameter."""
 
     @property
     def name(self) -> str:  # type: ignore[override]

@@ -62,7 +62,7 @@ class Linear(Operator):
         return any(argument.is_complex for argument in args)
 
 
-class Selection(Linear):
+class EntrySelection(Linear):
     """Each entry is an entry of an argument, or 0. With no name, messages do not show it."""
 
     never_rounds = True
@@ -81,7 +81,7 @@ class Selection(Linear):
 
 
 @dataclass(frozen=True, eq=False)
-class Gather(Selection):
+class Gather(EntrySelection):
     """Indexing, reshaping, stacking and the like."""
 
     places: Ints
@@ -114,12 +114,12 @@ class Gather(Selection):
         return not self.is_padded and len(np.unique(self.places)) == count
 
 
-class Broadcast(Selection):
+class Broadcast(EntrySelection):
     def value(self, node: Node, *args: Array) -> Array:
         return np.broadcast_to(args[0].reshape(()) if args[0].size == 1 else args[0], node.shape)
 
 
-class Identity(Selection):
+class Identity(EntrySelection):
     def value(self, node: Node, *args: Array) -> Array:
         return args[0]
 
@@ -129,6 +129,7 @@ class Promise(Identity):
     """A sign that the user vouches for. It is checked at the point."""
 
     promised: Sign
+    assumes_own_sign = True
 
     def sign(self, node: Node, signs: Sequence[Sign]) -> Sign:
         return signs[0] | self.promised
@@ -312,7 +313,7 @@ class Multiply(Product):
         return args[0] * args[1]
 
     def scaled(self, node: Node, place: int, x: Affine, factor: Array) -> Affine:
-        return x * dense(factor)
+        return x.times(dense(factor))
 
     def logarithm(self, node: Node, *logarithms: Node) -> Node:
         return add(*logarithms)
@@ -328,7 +329,7 @@ class Divide(Product):
 
     def scaled(self, node: Node, place: int, x: Affine, factor: Array) -> Affine:
         factor = arithmetic.as_exact(_without_repeats(dense(factor)))
-        return (x * arithmetic.divide(1, factor)).broadcast_to(node.shape)
+        return x.times(arithmetic.divide(1, factor)).broadcast_to(node.shape)
 
     def curvature(self, node: Node) -> Curvature:
         return Curvature.AFFINE if node.args[1].is_constant else Curvature.UNKNOWN
@@ -344,7 +345,7 @@ class Divide(Product):
 
     def tangent(self, node: Node, args: Sequence[Array], changes: Sequence[Affine]) -> Affine:
         above, below = map(dense, args)
-        return changes[0] * finite(1 / below) - changes[1] * finite(above / below**2)
+        return changes[0].times(finite(1 / below)) - changes[1].times(finite(above / below**2))
 
     def error(self, node: Node, args: Sequence[Array], errors: Sequence[Array]) -> Array:
         return (errors[0] + abs(args[0] / args[1]) * errors[1]) / abs(args[1])
@@ -414,7 +415,7 @@ def stack(parts: Sequence[Node]) -> Node:
     return gather(lambda *arrays: np.stack(np.broadcast_arrays(*arrays)), *parts)
 
 
-def gather(rearrange: Callable[..., Ints], *args: Node) -> Node:
+def gather(rearrange: Callable[..., Array], *args: Node) -> Node:
     """What a function of NumPy's makes of the arguments, if it only moves entries or adds zeros."""
     op = gathering(rearrange, args)
     return Node(op, args, op.places.shape)

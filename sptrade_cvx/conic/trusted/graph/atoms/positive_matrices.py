@@ -33,9 +33,9 @@ class GeometricProduct(Atom):
         return {0: NONNEG}
 
     def tangent(self, node: Node, args: Sequence[Array], changes: Sequence[Affine]) -> Affine:
-        shares = (changes[0] * finite(1 / args[0])).reshape((len(args[0]), -1))
+        shares = changes[0].times(finite(1 / args[0])).reshape((len(args[0]), -1))
         product = shares.premultiplied(np.atleast_2d(self._matrix)).reshape(node.shape)
-        return product * finite(self.value(node, *args))
+        return product.times(finite(self.value(node, *args)))
 
     def error(self, node: Node, args: Sequence[Array], errors: Sequence[Array]) -> Array:
         return self.value(node, *args) * (abs(self._matrix) @ (errors[0] / args[0]))

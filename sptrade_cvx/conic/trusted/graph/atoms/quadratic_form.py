@@ -12,7 +12,7 @@ from ...affine.roots import Root, SparseRows, root_of
 from ...affine.tape import Affine, concatenate
 from ..node import Curvature, Node, Sign
 from .elementwise import Atom
-from .linear import add, gather
+from .linear import add, gather, negate
 from .reductions import log_sum_exp
 
 
@@ -20,6 +20,7 @@ class QuadraticForm(Atom):
     """Its curvature is read off its matrix, whatever the units of that are."""
 
     name, affine_arguments, sparse_arguments = "quad_form", 1, (1,)
+    assumes_own_sign = True
 
     def value(self, node: Node, *args: Array) -> Array:
         x = args[0].ravel()
@@ -28,9 +29,15 @@ class QuadraticForm(Atom):
         return x @ (args[1] @ x)
 
     def sign(self, node: Node, signs: Sequence[Sign]) -> Sign:
+        root = self._root(node)
+        return Sign.UNKNOWN if root is None else _sign_of(root)
+
+    def assumptions(self, node: Node) -> list[Node]:
         """A matrix with a shortfall may be indefinite."""
         root = self._root(node)
-        return Sign.UNKNOWN if root is None or root.shortfall else _sign_of(root)
+        if root is None or not root.shortfall:
+            return []
+        return [node if root.sign > 0 else negate(node)]
 
     def curvature(self, node: Node) -> Curvature:
         root = self._root(node)
@@ -56,7 +63,7 @@ class QuadraticForm(Atom):
         root, x = self._root(node), args[0].reshape((-1,))
         if root is None:
             raise InputError("the matrix of a quad_form has eigenvalues of both signs")
-        if not root.factor.count:
+        if not root.factor.height:
             return builder.zeros(())
         t, rows, in_units = builder.variable(), _times(root.factor, x), _times(root.units, x)
         if root.margin:
@@ -85,12 +92,12 @@ def _root_of_constant(matrix: Node) -> Root | None:
 
 
 def _sign_of(root: Root) -> Sign:
-    if not root.factor.count:
+    if not root.factor.height:
         return Sign.ZERO
     return Sign.NONNEG if root.sign > 0 else Sign.NONPOS
 
 
 def _times(matrix: SparseRows, x: Affine) -> Affine:
-    product = x.tape.blank((matrix.count,))
+    product = x.tape.blank((matrix.height,))
     x.tape.link(product.entries[matrix.row], x.entries[matrix.column], matrix.value)
     return product

@@ -41,7 +41,8 @@ class AxisAtom(Atom):
         return self.bound(builder, self.columns(args[0]))
 
     def tangent(self, node: Node, args: Sequence[Array], changes: Sequence[Affine]) -> Affine:
-        return (self.columns(changes[0]) * finite(self.gradient(fibres(args[0], self.axis)))).sum()
+        gradient = self.gradient(fibres(args[0], self.axis))
+        return self.columns(changes[0]).times(finite(gradient)).sum()
 
     def columns(self, x: Affine) -> Affine:
         return x.rearranged(lambda entries: fibres(entries, self.axis))
@@ -289,8 +290,8 @@ class QuadOverLin(AxisAtom):
 
     def tangent(self, node: Node, args: Sequence[Array], changes: Sequence[Affine]) -> Affine:
         ratios = fibres(args[0], self.axis) / args[1].reshape(())
-        by_x = (self.columns(changes[0]) * finite(2 * ratios)).sum()
-        return by_x - changes[1].reshape(()) * finite((ratios**2).sum(axis=0))
+        by_x = self.columns(changes[0]).times(finite(2 * ratios)).sum()
+        return by_x - changes[1].reshape(()).times(finite((ratios**2).sum(axis=0)))
 
     def cones(self, node: Node, builder: ConeBuilder, *args: Affine) -> Affine:
         t = builder.variable((node.size,))
@@ -325,7 +326,7 @@ class CumulativeProd(Atom):
 
     def tangent(self, node: Node, args: Sequence[Array], changes: Sequence[Affine]) -> Affine:
         shares = CumulativeSum(self.axis).apply(node, changes[0] * finite(1 / args[0]))
-        return shares * finite(self.value(node, *args))
+        return shares.times(finite(self.value(node, *args)))
 
     def logarithm(self, node: Node, *logarithms: Node) -> Node:
         return Node(CumulativeSum(self.axis), logarithms, node.shape)
@@ -387,7 +388,7 @@ class DotSort(Atom):
     def cones(self, node: Node, builder: ConeBuilder, *args: Affine) -> Affine:
         """The dual of the problem of assigning the weights to entries."""
         weights = arithmetic.dense(node.args[1].exact_value).ravel(order="F")
-        counts = np.ones(len(weights))
+        counts: Array = np.ones(len(weights))
         if not arithmetic.is_exact(weights):
             weights, counts = np.unique(weights, return_counts=True)
         of_entries = builder.variable((args[0].size, 1))
@@ -397,7 +398,7 @@ class DotSort(Atom):
         else:  # one potential is fixed, or they could all shift together
             of_weights = concatenate([builder.zeros((1,)), builder.variable((len(counts) - 1,))])
         builder.nonneg(of_entries + of_weights - args[0].reshape((-1, 1)) * weights)
-        return of_entries.total() + (of_weights * counts.astype(float)).total()
+        return of_entries.total() + of_weights.times(counts.astype(float)).total()
 
 
 def log_sum_exp(x: Node, axis: Axis, shape: Shape) -> Node:
