@@ -5,9 +5,18 @@ import math
 import runpy
 
 import cvxpy as cp
+import pytest
 from support import ROOT
 
 import sptrade_cvx as st
+
+CVXPY = tuple(map(int, cp.__version__.split(".")[:2]))
+
+
+def require_cvxpy(*release):
+    """Skip a test whose model older releases of cvxpy cannot build, or build otherwise."""
+    if release > CVXPY:
+        pytest.skip(f"it needs cvxpy {'.'.join(map(str, release))}")
 
 
 def least(objective, *constraints):

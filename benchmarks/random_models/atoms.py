@@ -203,7 +203,7 @@ def quadratic_form(d, x, sign):
     matrix = factor * root.conj().T @ root
     structure = "hermitian" if np.iscomplexobj(root) else "PSD" if factor > 0 else "NSD"
     matrix = d.constant(matrix, **{structure: True})
-    if d.chance(0.25):
+    if d.chance(0.25) and (factor > 0 or hasattr(wraps, "nsd_wrap")):
         matrix = term(np.asarray, wraps.psd_wrap if factor > 0 else wraps.nsd_wrap, matrix)
     form = term(lambda a, _: factor * (np.abs(root @ a) ** 2).sum(0), cp.quad_form, x, matrix)
     try:

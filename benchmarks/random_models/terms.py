@@ -55,7 +55,7 @@ def term(function, operation, *args, domain=None, also=(), **options):
     inputs = tuple(terms_in([args, list(options.values()), also]))
     try:
         cvx = operation(*_in_cvxpy(args), **{k: _in_cvxpy(v) for k, v in options.items()})
-    except (ValueError, TypeError, NotImplementedError, AssertionError) as error:
+    except (ValueError, TypeError, NotImplementedError, AssertionError, UserWarning) as error:
         raise Unfit(f"cvxpy does not take this form: {error}") from None
     planted = function(*(part.planted[..., None] for part in inputs))[..., 0]
     if not np.isfinite(planted).all() or not planted.size:

@@ -10,6 +10,7 @@ import pytest
 from cvxpy import exp, inv_pos, log, log1p, multiply, sqrt, square
 from hypothesis import given
 from hypothesis import strategies as some
+from proving import CVXPY
 
 import sptrade_cvx as st
 from sptrade_cvx.conic.hints import code, rewrites, why_not_convex
@@ -24,6 +25,12 @@ SINR = multiply(GAIN, watts) / (CROSS @ watts + 1e-13)
 WANTED, UNWANTED = (square(cp.abs(H @ beams[:, k])) for k in range(2))
 LN2, PRICE = math.log(2), cp.Parameter(nonneg=True, name="price", value=3)
 DATA, BOUND = cp.Variable(2, pos=True, name="data"), cp.Variable(2, name="bound")
+
+
+def two_to_the(exponent):
+    """cvxpy takes ``2**x`` only from release 1.9."""
+    return 2**exponent if CVXPY >= (1, 9) else cp.exp(multiply(exponent, LN2))
+
 
 SPELLINGS = {
     "rate": [
@@ -42,11 +49,11 @@ SPELLINGS = {
         cp.Maximize(on @ log(1 + watts / on)),
     ],
     "least power": [
-        cp.Minimize(band @ (2 ** (bits / band) - 1)),
+        cp.Minimize(band @ (two_to_the(bits / band) - 1)),
         multiply(band / GAIN, exp(LN2 * 3 / band) - 1) <= watts,
         cp.Minimize(3 * u * exp(v * inv_pos(2 * u)) - 3 * u),
         cp.Minimize(u * cp.sum(exp(bits / u) - 1)),
-        cp.Minimize((cp.power(2, v / u) - 1) / 5 * u),
+        cp.Minimize(((cp.power(2, v / u) if CVXPY >= (1, 9) else two_to_the(v / u)) - 1) / 5 * u),
     ],
     "log of a quotient": [
         u * log(u / v) <= 1,
@@ -207,7 +214,7 @@ def test_capacity_under_self_noise_is_proven_after_its_hint():
 def test_offloading_in_si_units_is_proven_after_its_hint():
     load, cost, noise = np.array([3e5, 8e5]), np.array([2e-17, 1e-17]), np.array([1e-4, 0.08])
     sent, t = cp.Variable(2, nonneg=True, name="l"), cp.Variable(2, nonneg=True, name="t")
-    energy = noise @ multiply(t, 2 ** (sent / (1e7 * t)) - 1) + cost @ (load - sent) ** 3
+    energy = noise @ multiply(t, two_to_the(sent / (1e7 * t)) - 1) + cost @ (load - sent) ** 3
     proven_after_its_hint(cp.Problem(cp.Minimize(energy), [cp.sum(t) <= 0.1, sent <= load]))
 
 

@@ -10,6 +10,7 @@ import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as some
+from proving import require_cvxpy
 from support import case
 
 import sptrade_cvx as st
@@ -265,6 +266,8 @@ def test_a_geometric_program():
 
 @pytest.mark.parametrize("name", ["greedy-trap-0", "no-mus"])
 def test_judge_and_check_agree_on_the_paper_s_problem(name):
+    if name == "no-mus":  # its arrays are empty
+        require_cvxpy(1, 9)
     scenario = case(name)
     reference = reference_for(st.formulate(scenario).problem)
     for selection in ("exact", "greedy"):

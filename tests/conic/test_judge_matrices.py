@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from proving import require_cvxpy
 from test_judge import rounded, verdicts
 
 import sptrade_cvx as st
@@ -57,9 +58,11 @@ def test_the_least_eigenvalue_is_reported(spelling, unit):
         "attribute": [],
         "constraint": [x >> 0],
         "negative": [-x << 0],
-        "stack": [cp.PSD(cp.stack([unit * np.eye(2), x]))],
         "log_det": [cp.log_det(x) >= 2 * np.log(unit) - 5],
-    }[spelling]
+    }.get(spelling)
+    if spelling == "stack":
+        require_cvxpy(1, 9)
+        limits = [cp.PSD(cp.stack([unit * np.eye(2), x]))]
     problem = cp.Problem(cp.Maximize(cp.trace(x)), [cp.diag(x) <= unit, *limits])
     assert verdicts(problem, {"x": unit * np.array([[1, 0.9], [0.9, 1]])}) == ["optimal"]
     verdict = st.judge(problem, {"x": unit * np.array([[1, 1.25], [1.25, 1]])})

@@ -4,6 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 import scipy.sparse
+from proving import require_cvxpy
 
 import sptrade_cvx as st
 
@@ -54,6 +55,8 @@ def test_each_atom_has_its_value(name, kind, unit):
 
 @pytest.mark.parametrize("kind", DATA)
 def test_the_duals_are_those_of_a_plain_solve(kind):
+    if kind == "complex":  # before, cvxpy halved the dual of a Hermitian matrix
+        require_cvxpy(1, 9)
     x, cost = variable(kind), DATA[kind] @ DATA[kind].conj().T
     real = cp.real if kind == "complex" else cp.sum
     limits = [
@@ -147,6 +150,7 @@ def test_a_product_that_is_hermitian_up_to_rounding_gets_no_equations():
 
 
 def test_a_stack_of_matrices():
+    require_cvxpy(1, 9)
     x = cp.Variable((2, 2, 2), symmetric=True)
     limit = x >> 0
     proof = proved(

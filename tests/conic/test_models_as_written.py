@@ -9,6 +9,7 @@ import pytest
 import scipy.sparse
 from cvxpy.transforms import indicator
 from cvxpy.transforms.partial_optimize import partial_optimize
+from proving import require_cvxpy
 
 import sptrade_cvx as st
 from sptrade_cvx.conic.trusted.bound_propagation import Inequalities, proven_ranges
@@ -121,7 +122,10 @@ CLOSING = {
         4,
     ),
     "a complex parameter": (
-        most(cp.real(cp.Parameter(complex=True, value=3e-9 + 4e-9j) * w[0, 0]), cp.abs(w) <= 1),
+        most(
+            cp.real(cp.Parameter(complex=True, value=np.array(3e-9 + 4e-9j)) * w[0, 0]),
+            cp.abs(w) <= 1,
+        ),
         5e-9,
     ),
     "a tiny rate as a limit on a ratio": (
@@ -142,6 +146,8 @@ CLOSING = {
 
 @pytest.mark.parametrize("name", CLOSING)
 def test_the_optimum_is_that_of_the_model_as_written(name):
+    if name == "a tiny complex trace":  # before, cvxpy's trace dropped the imaginary part
+        require_cvxpy(1, 9)
     problem, optimum = CLOSING[name]
     proof = proved(problem)
     assert proof.status == "optimal"

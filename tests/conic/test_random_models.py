@@ -7,6 +7,7 @@ import sys
 import cvxpy as cp
 import numpy as np
 import pytest
+from proving import require_cvxpy
 from support import ROOT
 
 import sptrade_cvx as st
@@ -39,6 +40,7 @@ def test_rare_models_have_no_fault(seed):
 
 
 def test_a_row_that_holds_in_doubles_is_eased():
+    require_cvxpy(1, 9)
     outcome = try_model(random_model(7001477), answers=0)
     assert (outcome.status, outcome.faults) == ("unbounded", [])
     assert "eased" in outcome.message
@@ -47,6 +49,7 @@ def test_a_row_that_holds_in_doubles_is_eased():
 @functools.cache
 def drawn_nodes():
     """Each node of the first models, with whether its model is a geometric program."""
+    require_cvxpy(1, 9)
     models = map(random_model, range(900))
     return [(n, m.gp) for m in models for n in nodes([m.problem.objective, *m.problem.constraints])]
 
@@ -98,6 +101,7 @@ def test_only_the_trials_import_the_package():
 
 
 def test_a_model_is_written_as_a_file_that_builds_it():
+    require_cvxpy(1, 9)
     for model in map(random_model, range(40)):
         exec(script(model), file := {})
         problem = file["build"]()

@@ -26,7 +26,7 @@ from .attempt import Failure, Start, attempt
 from .context import Goal
 from .incumbent import Incumbent
 from .path_following import Task
-from .solver_call import CENTRAL_PATH, SOLVED
+from .solver_call import CENTRAL_PATH, FAILED, SOLVED
 
 
 def restrict_to_exposed_faces(best: Incumbent, failure: Failure) -> Failure | None:
@@ -61,7 +61,7 @@ def _exposed(best: Incumbent, start: Start, *, of_dual: bool) -> tuple[Program, 
     else:
         problem = problem._replace(cost=0 * problem.cost)
     status, found = best.context.solve(problem, CENTRAL_PATH, Goal("face", abs))
-    if status != SOLVED or found is None:
+    if status not in (SOLVED, FAILED) or found is None:  # a rough solution may show the face too
         return None
     _, s, y = scaling.invert(found)
     vector, units = (s, scaling.units) if of_dual else (y, scaling.value / scaling.units)

@@ -23,8 +23,9 @@ def _as_value(variable: cp.Variable, value: Array) -> Any:
     value = value.astype(complex if variable.is_complex() else float)
     if variable.attributes["diag"] and variable.ndim == 2:
         return scipy.sparse.diags_array(value.diagonal())
-    is_signed = variable.is_nonneg() or variable.is_nonpos()
-    return variable.project(value) if is_signed and variable.sparse_idx is None else value
+    if variable.is_nonneg():  # cvxpy would refuse even a rounding of the wrong sign
+        return np.asarray(np.maximum(value, 0.0))
+    return np.asarray(np.minimum(value, 0.0)) if variable.is_nonpos() else value
 
 
 def store_duals(problem: cp.Problem, slopes: Mapping[int, list[Array]] | None) -> None:
