@@ -9,23 +9,28 @@ import scipy.linalg
 import scipy.sparse
 
 from ...affine.arithmetic import Array
-from ..node import Node
+from ..atoms.leaves import Variable
+from ..node import Node, Sign
 
 
 def store_point(variables: Sequence[Node], values: Sequence[Array] | None) -> None:
     """Leave these values in the user's variables, or none."""
     for place, node in enumerate(variables):
-        variable = node.origin
-        variable.save_value(None if values is None else _as_value(variable, values[place]))
+        node.origin.save_value(None if values is None else _as_value(node, values[place]))
 
 
-def _as_value(variable: cp.Variable, value: Array) -> Any:
+def _as_value(node: Node, value: Array) -> Any:
+    variable = node.origin
+    assert isinstance(node.op, Variable)
     value = value.astype(complex if variable.is_complex() else float)
     if variable.attributes["diag"] and variable.ndim == 2:
         return scipy.sparse.diags_array(value.diagonal())
-    if variable.is_nonneg():  # cvxpy would refuse even a rounding of the wrong sign
-        return np.asarray(np.maximum(value, 0.0))
-    return np.asarray(np.minimum(value, 0.0)) if variable.is_nonpos() else value
+    # cvxpy would refuse even a rounding of the wrong sign.
+    if Sign.NONNEG in node.op.declared_sign:
+        value = np.asarray(np.maximum(value, 0.0))
+    if Sign.NONPOS in node.op.declared_sign:
+        value = np.asarray(np.minimum(value, 0.0))
+    return value
 
 
 def store_duals(problem: cp.Problem, slopes: Mapping[int, list[Array]] | None) -> None:
