@@ -28,7 +28,7 @@ from sptrade_cvx.bench.report import hardware
 from sptrade_cvx.common import solvers
 from sptrade_cvx.common.tables import markdown_table
 
-LIMITS = {"Median time": 2, "Worst time": 8, "Worst growth": 1.5, "Worst memory": 3}
+LIMITS = {"Median time": 2, "Worst time": 5, "Worst growth": 1.5, "Worst memory": 3}
 MOST_DRAWS, ENOUGH_SECONDS = 7, 1.5
 
 

@@ -124,10 +124,14 @@ class Snippet:
         arguments += [f"axis={node.axis}"] if getattr(node, "axis", None) is not None else []
         return f"{'np' if is_plain and hasattr(np, name) else 'cp'}.{name}({', '.join(arguments)})"
 
+    def _broadcast(self, node: cp.Expression, shape: tuple[int, ...]) -> str:
+        """Code for the node in this shape, since the arguments of a cone must all have one."""
+        source = self.source(node)
+        return source if node.shape == shape else f"cp.multiply({source}, np.ones({shape}))"
+
     def _leaf(self, leaf: cp.Expression) -> str:
         if isinstance(leaf, Epigraph):
-            zeros = f" + np.zeros({leaf.shape})"  # a cone's arguments have one shape
-            x, y = (self.source(a) + zeros * (a.shape != leaf.shape) for a in (leaf.x, leaf.y))
+            x, y = self._broadcast(leaf.x, leaf.shape), self._broadcast(leaf.y, leaf.shape)
             t = self.define("bound", f"cp.Variable({leaf.shape}, nonneg=True)")
             power = f"cp.PowCone3D({t}, {y}, {x}, 1 / {leaf.power!r})"
             self.cones.append(power if leaf.power else f"cp.ExpCone({x}, {y}, {t})")
