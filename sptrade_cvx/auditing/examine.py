@@ -49,9 +49,10 @@ def examine(dumped: bytes, claim: str, gp: bool, options: AuditOptions) -> tuple
     lower, upper = sorted(best.model.sign * float(end) + 0.0 for end in (best.bound, best.reached))
     figures = {"lower": lower, "upper": upper, "error": math.inf if kind == UNPROVEN else error}
     reason = _BARELY_INFEASIBLE if best.status == cp.INFEASIBLE else best.message
+    finite = {key: figure if math.isfinite(figure) else None for key, figure in figures.items()}
     verdict = {
         "status": best.status,
-        **{key: figure if math.isfinite(figure) else None for key, figure in figures.items()},
+        **finite,
         "class": kind,
         "violated": violated if error > accuracy else None,
         "reason": reason if kind == UNPROVEN else None,

@@ -54,6 +54,8 @@ class SearchResult(NamedTuple):
     """Multipliers of the problem with the point's integers fixed."""
     terms: float = 0.0
     """The sum of the magnitudes of the Lagrangian's terms at the point."""
+    unproven_points: tuple[Floats, ...] = ()
+    """Where a solver ended, with whole integers, and no point near it could be proven."""
     singular_sides: tuple[str, ...] = ()
     history: tuple[Solve, ...] = ()
 

@@ -59,6 +59,11 @@ ROUNDING_DECIDES = (
     "Rounding decides the integers. Another choice reaches {:.10g}, but it breaks {} by a rounding "
     "of its numbers, so it does not count. If it should, loosen that limit a little."
 )
+BORDERLINE = (
+    "Rounding decides the integers. Another choice reaches {:.10g}, but it lies within a rounding "
+    "of the limit of {}, and is not proven feasible. Move that limit a little, to say which is "
+    "meant."
+)
 EASED = "The point is proven feasible only with linear constraints eased by a few roundings."
 UNBOUNDED = "From the returned point, the objective improves without end along a ray."
 BEYOND_DOUBLES = (

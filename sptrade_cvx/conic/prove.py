@@ -11,6 +11,7 @@ import numpy as np
 
 from ..common.errors import require_absolute, require_time_limit, require_tolerance
 from . import messages
+from .borderline import with_borderline_choice, with_note
 from .conclusion import SearchResult, Tolerances, checked_claim, conclude, nothing_proven
 from .hints import explaining
 from .program import Program, Residues
@@ -20,6 +21,7 @@ from .search.progress import Progress
 from .search.solver_call import choose_solvers
 from .search.whole_search import search_for_evidence
 from .solution import with_true_sides
+from .trusted.affine.builder import NOBODY
 from .trusted.compiler.claims import ProvenClaim, described
 from .trusted.compiler.compile import compile_problem
 from .trusted.compiler.compiled import CompiledProblem
@@ -98,6 +100,7 @@ def _proof(
 
     claim, result = search(residues := Residues(are_dropped=False))
     proof = conclude(compiled, problem, claim, result, limits)
+    proof = with_borderline_choice(compiled, proof, result.unproven_points)
     is_stopped = context.is_late() or result.reason == messages.INTERRUPTED
     has_choices = bool(context.checker.ranges) and not claim.bounds.has_ray
     if not residues.were_met or is_stopped or (claim.x is not None and not has_choices):
@@ -123,14 +126,10 @@ def _is_clearly_better(
 
 def _with_note_on_rounding(compiled: CompiledProblem, proof: Proof, eased: ProvenClaim) -> Proof:
     assert eased.evidence.point is not None
-    owners = compiled.assembly.owners[compiled.checker.eased_rows(eased.evidence.point)]
-    constraints = [compiled.convex.model.constraints[place] for place in owners if place >= 0]
-    broken = (
-        described(compiled, max(constraints, key=lambda each: each.number))
-        if constraints
-        else "a domain"
-    )
+    last = compiled.owners[compiled.checker.eased_rows(eased.evidence.point)].max(initial=NOBODY)
+    owners = (each for each in compiled.written.constraints if each.number == last)
+    owner = None if last == NOBODY else next(owners)
+    broken = described(compiled, owner) if owner else "a variable's bound or an atom's domain"
     note = messages.ROUNDING_DECIDES.format(eased.value, broken)
     best = eased.bounds.upper if compiled.form.maximise else eased.bounds.lower
-    message = f"{proof.message} {note}" if proof.status == "optimal" else note
-    return replace(proof, message=message.strip(), _eased_bound=best)
+    return with_note(replace(proof, _eased_bound=best), note)

@@ -60,13 +60,15 @@ class ConicCertificate(NamedTuple):
         problem, evidence = _form_to_dict(self.form), self.evidence
         places: dict[int, tuple[int, Dual]] = {}  # many leaves may share one dual
 
+        def entry(node: Split | Dual | None) -> object:
+            if node is None:
+                return None
+            if isinstance(node, Split):
+                return {"split": node.column} | ({"at": node.at} if node.at else {})
+            return places.setdefault(id(node), (len(places), node))[0]
+
         def listed(tree: Tree) -> list[object]:
-            return [
-                {"split": node.column} | ({"at": node.at} if node.at else {})
-                if isinstance(node, Split)
-                else node and places.setdefault(id(node), (len(places), node))[0]
-                for node in tree
-            ]
+            return list(map(entry, tree))
 
         floors = {"floors": list(map(listed, evidence.floors))} if evidence.floors else {}
         return floors | {
@@ -105,31 +107,42 @@ class ConicCertificate(NamedTuple):
 
 def _form_to_dict(form: ConicForm) -> dict[str, Any]:
     power = form.cones.power
-    later = {
+    are_doubles = all(exponent == float(exponent) for exponent in power)
+    # These are left out where they are empty, which keeps the digests of earlier proofs.
+    optional = {
         "integers": list(form.integers),
         "quotients": list(map(list, form.quotients)),
-        "outer": [[name, c + 0.0, radius][: 3 if radius else 2] for name, c, radius in form.outer],
+        "outer": list(map(_step_to_list, form.outer)),
         "is_denominator_signed": form.is_denominator_signed,
         "remainders": _remainders_to_dict(form.remainders),
-        "exponents": []
-        if all(a == float(a) for a in power)
-        else [_text(fraction(a)) for a in power],
+        "exponents": [] if are_doubles else [_text(fraction(exponent)) for exponent in power],
     }
-    return {key: value for key, value in later.items() if value} | {
+    denominator = None if form.denominator is None else (form.denominator + 0.0).tolist()
+    return {key: value for key, value in optional.items() if value} | {
         "maximise": form.maximise,
         "logarithmic": form.logarithmic,
         "objective": (form.objective + 0.0).tolist(),
-        "denominator": None if form.denominator is None else (form.denominator + 0.0).tolist(),
+        "denominator": denominator,
         "curvature": form.curvature,
         "booleans": list(form.booleans),
-        "cones": {
-            kind: list(sizes) if isinstance(sizes, tuple) else sizes
-            for kind, sizes in form.cones._replace(power=tuple(map(float, power)))._asdict().items()
-            if sizes or kind in _FIRST_CONES
-        },
+        "cones": _cones_to_dict(form.cones),
         "row_starts": form.rows.indptr.tolist(),
         "columns": form.rows.indices.tolist(),
         "coefficients": form.rows.data.tolist(),
+    }
+
+
+def _step_to_list(step: MonotoneStep) -> list[object]:
+    exact_part: list[object] = [step.name, step.constant + 0.0]
+    return [*exact_part, step.radius] if step.radius else exact_part
+
+
+def _cones_to_dict(cones: Cones) -> dict[str, Any]:
+    in_doubles = cones._replace(power=tuple(map(float, cones.power)))
+    return {
+        kind: list(sizes) if isinstance(sizes, tuple) else sizes
+        for kind, sizes in in_doubles._asdict().items()
+        if sizes or kind in _FIRST_CONES
     }
 
 
@@ -272,12 +285,12 @@ def _witness(record: Any) -> Witness:
 
 
 def _tree(nodes: Any, duals: list[Dual]) -> Tree:
-    return tuple(
-        Split(_index(node["split"]), int(_floats([node.get("at", 0)]).item()))
-        if isinstance(node, Mapping)
-        else (None if node is None else duals[_index(node)])
-        for node in nodes
-    )
+    def read(node: Any) -> Split | Dual | None:
+        if isinstance(node, Mapping):
+            return Split(_index(node["split"]), int(_floats([node.get("at", 0)]).item()))
+        return None if node is None else duals[_index(node)]
+
+    return tuple(map(read, nodes))
 
 
 def _floats(values: Any) -> Floats:

@@ -77,6 +77,7 @@ def corrupted(result, rng):
         "reason": "All is well.",
         "y": None if result.y is None else nudged(result.y, rng),
         "terms": rng.choice([0.0, -1e30, 1e30, math.nan]),
+        "unproven_points": tuple(nudged(w.high, rng) for w in [evidence.point] if w),
         "singular_sides": ("points",),
         "history": (),
     }

@@ -103,6 +103,10 @@ DECIDED = {
     "through an equation": (most(n, y == 0.1 * n, y <= 0.3), 2, 3),
     "beside a slack": (most(n, 0.1 * n + p <= 0.3), 2, 3),
     "from below": (least(n, 0.7 * n >= 7, n <= 20), 11, 10),
+    "under a logarithm": (least(n, cp.log(n) >= math.log(3), n <= 20), 4, 3),
+    "under a root": (least(n, cp.sqrt(y) >= math.sqrt(2), y <= n, n <= 20), 3, 2),
+    "under a square": (most(n, cp.square(0.1 * n) <= 0.09), 2, 3),
+    "in a ratio": (most(n, n / (n + 1) <= 2 / 3, n >= 0, n <= 20), 1, 2),
     "two prices": (most(cp.sum(CHOSEN), np.array([0.1, 0.2]) @ CHOSEN <= 0.3), [1, 0], [1, 1]),
 }
 

@@ -139,7 +139,9 @@ class Snippet:
         is_constant = isinstance(leaf, cp.Constant)
         if is_constant and isinstance(leaf.value, np.ndarray) and leaf.size <= 32:
             return self.define("data", f"np.array({leaf.value.tolist()})")
-        kind = "constant" if is_constant else "variable" if leaf.variables() else "parameter"
+        kind = "variable" if leaf.variables() else "parameter"
+        if is_constant:
+            kind = "constant"
         place = [id(other) for other in getattr(self.problem, f"{kind}s")()].index(id(leaf))
         fetched = f"{self.handle}.{kind}s()[{place}]{'.value' * is_constant}  # shape {leaf.shape}"
         return self.define("data" if is_constant else kind, fetched)

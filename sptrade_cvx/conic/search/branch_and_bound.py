@@ -64,6 +64,8 @@ class BranchAndBound:
     saw_point: bool = False
     endless: int | None = None
     """If the search gave up, the column of an integer on which no bound was found."""
+    unproven_points: list[Floats] = field(default_factory=list)
+    """The solutions of the leaves that have no proven point."""
     _waiting: list[tuple[float, int, TreeNode]] = field(default_factory=list)
     _pseudo_costs: PseudoCosts = field(default_factory=PseudoCosts)
     _tried: dict[object, TreeNode] = field(default_factory=dict)
@@ -199,13 +201,22 @@ class BranchAndBound:
         if node.bound >= self.cutoff:
             return
         self.nodes += 1
-        for found in self._solve(node, is_leaf):
+        for found in (steps := self._solve(node, is_leaf)):
             self._adopt(node, found.dual)
             node.x, node.sizes = found.x, found.sizes
             if found.point is not None and is_leaf:
                 self._offer(found)
+        if is_leaf and node.box and all(step.point is None for step in steps):
+            self._keep_unproven(node)
         if found.seems_unbounded and not is_leaf and self.program.form.integers:
             self._steer_to_any_point(node, found)
+
+    def _keep_unproven(self, leaf: TreeNode) -> None:
+        if leaf.x is not None and np.isfinite(leaf.x).all() and leaf.estimate < self.cutoff:
+            x = leaf.x.copy()
+            for column, (value, _) in leaf.box.items():
+                x[column] = value
+            self.unproven_points.append(x)
 
     def _steer_to_any_point(self, node: TreeNode, found: Incumbent) -> None:
         """An unbounded relaxation has no optimum to round. With a ray, any whole point will do."""

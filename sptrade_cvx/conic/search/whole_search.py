@@ -50,15 +50,17 @@ def search_for_evidence(
             raise
         reason = messages.INTERRUPTED
     best, denominator = search.best, floor.tree() if floor else (None,)
-    point, ray = (best.point, best.ray) if best else (None, None)
-    return SearchResult(
-        Evidence(search.tree(), denominator, point, ray, floors),
+    result = SearchResult(
+        Evidence(search.tree(), denominator, floors=floors),
         reason,
-        y=best.y if best else None,
-        terms=best.terms if best else 0.0,
+        unproven_points=tuple(search.unproven_points),
         singular_sides=tuple(sorted(context.singular_sides, reverse=True)),
         history=tuple(context.history),
     )
+    if best is None:
+        return result
+    evidence = result.evidence._replace(point=best.point, ray=best.ray)
+    return result._replace(evidence=evidence, y=best.y, terms=best.terms)
 
 
 def _why_it_gave_up(compiled: CompiledProblem, search: BranchAndBound) -> str:

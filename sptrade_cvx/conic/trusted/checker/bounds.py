@@ -71,9 +71,11 @@ def in_users_terms(form: ConicForm, lower: float, upper: float) -> tuple[float, 
     if form.outer and not has_point:  # then the user's problem may be infeasible
         worst = -math.inf if form.maximise else math.inf
         best = high if form.maximise else low
-        low, high = sorted(
-            (worst, worst if lower == math.inf else -worst if best == worst else best)
-        )
+        if lower == math.inf:
+            best = worst
+        elif best == worst:  # only the form's own emptiness proves that
+            best = -worst
+        low, high = sorted((worst, best))
     return low, high, has_point
 
 

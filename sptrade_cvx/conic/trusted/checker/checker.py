@@ -106,7 +106,11 @@ class Checker:
         with precision(_bits(dual.multipliers)):
             for column, cost in costs.items():
                 low, high = box.get(column) or self.ranges[column]
-                ends = [low] if cost > 0 else [high] if cost < 0 else [low, high]
+                ends = [low, high]  # unless the sign of the cost is proven
+                if cost > 0:
+                    ends = [low]
+                elif cost < 0:
+                    ends = [high]
                 if any(map(math.isinf, ends)):
                     return -math.inf
                 least += (cost * ends[0]).min(cost * ends[-1])

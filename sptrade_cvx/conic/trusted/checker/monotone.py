@@ -29,11 +29,9 @@ def map_bounds(
             if is_decreasing(step):
                 low, high = high, low
             low, high = _apply(name, constant, low, -1), _apply(name, constant, high, 1)
-        return (
-            low if isinstance(low, float) else below(low),
-            high if isinstance(high, float) else above(high),
-            is_inside,
-        )
+        lower = low if isinstance(low, float) else below(low)
+        upper = high if isinstance(high, float) else above(high)
+    return lower, upper, is_inside
 
 
 def is_decreasing(step: MonotoneStep) -> bool:
@@ -41,26 +39,41 @@ def is_decreasing(step: MonotoneStep) -> bool:
 
 
 def _apply(name: str, constant: arb, x: End, side: int) -> End:
-    """One step at x, or its limit there, rounded down or up."""
-    is_infinite = isinstance(x, float)
+    """One step at x, or its limit there. It is rounded up if ``side`` is 1, and down if -1."""
+    is_scaled = name in ("times", "over", "power") and constant != 0
+    if not (is_scaled or name in ("nonneg", "plus", "exp", "log")):
+        raise CertificateError("a function around its objective is not a monotone one")
     if name == "nonneg":
         return x
-    if name == "plus":
-        y = x if is_infinite else x + constant
-    elif name in ("times", "over") and constant != 0 and is_infinite:
-        y = x if constant > 0 else -x
-    elif name in ("times", "over") and constant != 0:
-        y = x * constant if name == "times" else x / constant
-    elif name == "exp":
-        y = (x if x > 0 else arb(0)) if is_infinite else arb(x).exp()
-    elif name == "log":
-        y = x if is_infinite else -math.inf if x == 0 else arb(x).log()
-    elif name == "power" and (is_infinite or x == 0) and constant != 0:
-        y = math.inf if is_infinite == (constant > 0) else arb(0)
-    elif name == "power" and constant != 0:
-        y = arb(x) ** constant
-    else:
-        raise CertificateError("a function around its objective is not a monotone one")
+    y = _at_infinity(name, constant, x) if isinstance(x, float) else _at(name, constant, x)
     if isinstance(y, float):
         return y
-    return (y.upper() if side > 0 else y.lower()) if y.is_finite() else side * math.inf
+    if not y.is_finite():
+        return side * math.inf
+    return y.upper() if side > 0 else y.lower()
+
+
+def _at_infinity(name: str, constant: arb, infinity: float) -> End:
+    if name in ("times", "over"):
+        return infinity if constant > 0 else -infinity
+    if name == "exp":
+        return infinity if infinity > 0 else arb(0)
+    if name == "power":
+        return math.inf if constant > 0 else arb(0)
+    return infinity
+
+
+def _at(name: str, constant: arb, x: arb) -> End:
+    if name == "plus":
+        return x + constant
+    if name == "times":
+        return x * constant
+    if name == "over":
+        return x / constant
+    if name == "exp":
+        return x.exp()
+    if name == "log":
+        return -math.inf if x == 0 else x.log()
+    if x == 0:
+        return arb(0) if constant > 0 else math.inf
+    return x**constant

@@ -79,7 +79,7 @@ def claim_from(compiled: CompiledProblem, evidence: Evidence) -> ProvenClaim:
     x = compiled.checker.solution(evidence.point)
     if not bounds.strict:
         as_data = compiled.at(x, blank=Evaluation((), _DATA_ROUNDING, trusts_whole_numbers=True))
-        if broken := next(_broken_constraints(compiled, as_data), None):
+        if broken := next(broken_constraints(compiled, as_data), None):
             return without_point(_NOT_ROUNDING.format(described(compiled, broken)))
     at = compiled.at(x, _errors(x, evidence.point))
     if part := _disagreement(compiled, at, bounds):
@@ -150,7 +150,7 @@ def _errors(x: Floats, witness: Witness) -> Floats:
     return np.asarray(TOLERANCE * abs(x) + np.where(x != witness.high, moved, 0.0))
 
 
-def _broken_constraints(compiled: CompiledProblem, at: Evaluation) -> Iterator[Constraint]:
+def broken_constraints(compiled: CompiledProblem, at: Evaluation) -> Iterator[Constraint]:
     return (each for each in compiled.written.constraints if at.breaks(each.node))
 
 
@@ -159,7 +159,7 @@ def _disagreement(compiled: CompiledProblem, at: Evaluation, bounds: Bounds) -> 
 
     This is no part of the proof. It is a second opinion, from each atom's value and not its cones.
     """
-    if broken := next(_broken_constraints(compiled, at), None):
+    if broken := next(broken_constraints(compiled, at), None):
         return described(compiled, broken)
     objective = compiled.written.objective
     value, error = (part.real.item() for part in at[objective])

@@ -138,7 +138,8 @@ def _enclosing(value: Array) -> Interval:
 
 
 def _of_sign(sign: Sign) -> Interval:
-    low, high = 0.0 if Sign.NONNEG in sign else -np.inf, 0.0 if Sign.NONPOS in sign else np.inf
+    low = 0.0 if Sign.NONNEG in sign else -np.inf
+    high = 0.0 if Sign.NONPOS in sign else np.inf
     return Interval(np.array(low), np.array(high))
 
 
