@@ -168,7 +168,8 @@ def _from_attributes(variable: cp.Variable) -> Iterator[Requirement]:
         if attributes[key]:
             yield from _semidefinite(text, f"The attribute `{text}`", sign * variable)
     if is_self_adjoint(variable) and not variable.is_complex():
-        yield requirement(f"{name} is symmetric", variable - cp.swapaxes(variable, -1, -2), True)
+        mirrored = variable.T if variable.ndim <= 2 else cp.swapaxes(variable, -1, -2)
+        yield requirement(f"{name} is symmetric", variable - mirrored, True)
     elif is_self_adjoint(variable):
         yield requirement(f"{name} is Hermitian", variable - variable.H, True)
     if attributes["imag"]:
