@@ -69,7 +69,9 @@ def rounding_at(model, point, in_units=False):
     by_row = np.nan_to_num(np.abs(noisy.excess - exact.excess), nan=0.0).max(1, initial=0)
     # The last step rounds even if its arguments are exact, and a norm of 0 comes out as 1e-300.
     last_step = 1e-15 * abs(exact.cost[0]) + 1e-290
-    return exact, np.abs(noisy.cost - exact.cost).max() + last_step, by_row
+    changes = np.abs(noisy.cost - exact.cost)
+    is_in_domain = ~np.isnan(changes)
+    return exact, changes[is_in_domain].max(initial=0) + last_step, by_row
 
 
 def is_feasible(model, point):

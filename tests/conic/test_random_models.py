@@ -33,7 +33,7 @@ def test_a_slice_of_the_models_has_no_fault(first):
     assert sum(right == given for o in outcomes for right, given in o.verdicts) >= 25
 
 
-@pytest.mark.parametrize("seed", [7621, 14299, 12745, 17153, 17149, 18431, 19899])
+@pytest.mark.parametrize("seed", [7621, 14299, 12745, 17153, 17149, 20016255, 18431, 19899])
 def test_rare_models_have_no_fault(seed):
     """Two each with a far point and an infinite ratio, one with x**0, and two that draw x / x."""
     assert try_model(random_model(seed), answers=1).faults == []
